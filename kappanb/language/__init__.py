@@ -1,0 +1,1 @@
+"""Kappa text to `Model`, and back."""

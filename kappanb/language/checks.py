@@ -1,0 +1,194 @@
+"""What the grammar cannot see: names, bonds, and rules whose sides disagree."""
+
+from __future__ import annotations
+
+import graphlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+from kappanb.language import advice, printer
+from kappanb.language.diagnostics import KappaError, suggest
+from kappanb.language.expressions import Count, Token, Variable, variables_in, walk
+from kappanb.language.patterns import (
+    ANY,
+    FREE,
+    Agent,
+    Side,
+    Signatures,
+    Site,
+    SiteType,
+    components,
+)
+from kappanb.language.program import Program, Update
+from kappanb.language.rules import Rule
+
+
+def complete(program: Program) -> None:
+    """Check a parsed program, name its rules, and put its variables in order."""
+    if not program.signatures and not program.tokens:
+        _infer_declarations(program)
+    for side in _sides(program):
+        _check_side(side, program.signatures)
+    for rule in program.all_rules():
+        _check_rule(rule)
+    for token in _tokens(program):
+        if token.name not in program.tokens:
+            hint = suggest(token.name, program.tokens)
+            if token.name in program.signatures:
+                hint = f"; to count the agent, write |{token.name}()|"
+            raise KappaError(f"unknown token '{token.name}'{hint}", token.place)
+    _name_rules(program)
+    _check_variables(program)
+    _order_variables(program)
+    program.warnings += advice.warnings(program)
+
+
+def _sides(program: Program) -> Iterator[Side]:
+    # %init comes first: without declarations, the first state seen is a site's default.
+    for rule in [application.rule for application in program.applications()] + program.rules:
+        yield rule.left
+        yield rule.right
+    for expression in program.expressions():
+        yield from (part.pattern for part in walk(expression) if isinstance(part, Count))
+
+
+def _tokens(program: Program) -> Iterator[Token]:
+    for rule in program.all_rules():
+        yield from (change.token for change in rule.tokens)
+    for expression in program.expressions():
+        yield from (part for part in walk(expression) if isinstance(part, Token))
+
+
+def _infer_declarations(program: Program) -> None:
+    for side in _sides(program):
+        for agent in filter(None, side):
+            sites = program.signatures.setdefault(agent.name, {})
+            for site in agent.sites:
+                states = sites.setdefault(site.name, ())
+                if site.state is not None and site.state not in states:
+                    sites[site.name] = (*states, site.state)
+    program.tokens += dict.fromkeys(token.name for token in _tokens(program))
+
+
+def _check_side(side: Side, signatures: Signatures) -> None:
+    ends: dict[int, list[Site]] = {}
+    for agent in filter(None, side):
+        if agent.name not in signatures:
+            hint = suggest(agent.name, signatures)
+            raise KappaError(f"unknown agent '{agent.name}'{hint}", agent.place)
+        seen = set()
+        for site in agent.sites:
+            if site.name in seen:
+                raise KappaError(f"site '{site.name}' is written twice", site.place)
+            seen.add(site.name)
+            _check_site(agent.name, site, signatures)
+            if isinstance(site.link, int):
+                ends.setdefault(site.link, []).append(site)
+    for label, sites in ends.items():
+        if len(sites) != 2:
+            count = "only one end" if len(sites) == 1 else f"{len(sites)} ends"
+            raise KappaError(f"bond {label} has {count}", sites[-1].place)
+
+
+def _check_site(agent: str, site: Site, signatures: Signatures) -> None:
+    if agent not in signatures:
+        raise KappaError(f"unknown agent '{agent}'{suggest(agent, signatures)}", site.place)
+    sites = signatures[agent]
+    if site.name not in sites:
+        hint = suggest(site.name, sites)
+        raise KappaError(f"agent '{agent}' has no site '{site.name}'{hint}", site.place)
+    if site.state is not None and site.state not in sites[site.name]:
+        hint = suggest(site.state, sites[site.name])
+        raise KappaError(
+            f"site '{site.name}' of '{agent}' has no state '{site.state}'{hint}", site.place
+        )
+    if isinstance(site.link, SiteType):
+        _check_site(site.link.agent, Site(site.link.site, place=site.place), signatures)
+
+
+def _check_rule(rule: Rule) -> None:
+    for old, new in zip(rule.left, rule.right, strict=True):
+        if new is None:
+            continue
+        for site in new.sites:
+            was = old.site(site.name).link if old else ANY
+            if not (site.link in (FREE, was) or isinstance(site.link, int)):
+                raise KappaError(
+                    f"what site '{site.name}' of '{new.name}' is bound to afterwards is left open; "
+                    "make it free or give it a numbered bond",
+                    site.place,
+                )
+        if old:
+            _check_nothing_dropped(old, new)
+    if rule.unary_rate is not None and len(components(rule.left)) != 2:
+        raise KappaError("a unary rate needs a left side of two separate parts", rule.place)
+
+
+def _check_nothing_dropped(old: Agent, new: Agent) -> None:
+    for site in old.sites:
+        after = new.site(site.name)
+        if (site.state and not after.state) or (site.link is not ANY and after.link is ANY):
+            raise KappaError(
+                f"site '{site.name}' of '{old.name}' is tested on one side of the rule, "
+                "but the other side does not say what becomes of it",
+                after.place or new.place,
+            )
+
+
+def _name_rules(program: Program) -> None:
+    """Every rule gets a name of its own: its label, or else its text."""
+    uses: Counter[str] = Counter()
+    for index, rule in enumerate(program.rules):
+        name = stem = rule.name or printer.rewrite(rule)
+        if rule.name and uses[name]:
+            if program.dialect == 4:
+                raise KappaError(f"two rules are named '{name}'", rule.place)
+            program.warnings.append(f"{rule.place}: two rules are named '{name}'; both apply")
+        while uses[name]:
+            uses[stem] += 1
+            name = f"{stem} ({uses[stem]})"
+        uses[name] += 1
+        program.rules[index] = replace(rule, name=name)
+
+
+def _check_variables(program: Program) -> None:
+    for expression in program.expressions():
+        for variable in variables_in(expression):
+            # Models for KappaNEURON use the membrane potential without declaring it.
+            if variable.name not in program.variables and variable.name != "V":
+                raise _unknown_variable(variable, program)
+    targets = {*program.variables, *(rule.name for rule in program.rules)}
+    for intervention in program.interventions:
+        for effect in intervention.effects:
+            if isinstance(effect, Update) and effect.name not in targets:
+                hint = suggest(effect.name, targets)
+                raise KappaError(f"no variable or rule is named '{effect.name}'{hint}", effect.place)
+
+
+def _unknown_variable(variable: Variable, program: Program) -> KappaError:
+    if any(rule.name == variable.name for rule in program.rules):
+        return KappaError(
+            f"not supported: the name of a rule, '{variable.name}', as a number", variable.place
+        )
+    hint = suggest(variable.name, program.variables)
+    return KappaError(f"unknown variable '{variable.name}'{hint}", variable.place)
+
+
+def _order_variables(program: Program) -> None:
+    uses = {
+        name: [v.name for v in variables_in(value) if v.name in program.variables]
+        for name, value in program.variables.items()
+    }
+    position = {name: index for index, name in enumerate(uses)}
+    if all(position[used] < position[name] for name in uses for used in uses[name]):
+        return
+    try:
+        order = list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1]
+        path = " -> ".join(f"'{name}'" for name in reversed(cycle[-10:]))
+        raise KappaError(
+            f"variable '{cycle[-1]}' is defined by itself: {path}", program.places[cycle[-1]]
+        ) from None
+    program.variables = {name: program.variables[name] for name in order}

@@ -1,0 +1,75 @@
+"""Algebraic and Boolean expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from kappanb.language.diagnostics import Place
+from kappanb.language.patterns import Pattern
+
+FUNCTIONS = ("log", "exp", "sin", "cos", "tan", "sqrt", "int")
+COMPARISONS = ("<", ">", "=", "<>")
+BOOLEAN = (*COMPARISONS, "&&", "||", "not", "true", "false")
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    name: str
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    name: str
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Count:
+    pattern: Pattern
+
+
+@dataclass(frozen=True, slots=True)
+class Operation:
+    """An operator by its Kappa name. Sums, products, && and || take any number of operands.
+
+    A difference is a sum with a "neg" operand, and "T", "E" and "E-" have no operands.
+    """
+
+    operator: str
+    operands: tuple[Expression, ...] = ()
+
+
+Expression = Number | Variable | Token | Count | Operation
+
+TIME = Operation("T")
+TRUE = Operation("true")
+FALSE = Operation("false")
+
+
+def negated(expression: Expression) -> Expression:
+    return Operation("neg", (expression,))
+
+
+def is_boolean(expression: Expression) -> bool:
+    return isinstance(expression, Operation) and expression.operator in BOOLEAN
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """The expression and all its parts."""
+    stack = [expression]
+    while stack:
+        part = stack.pop()
+        yield part
+        if isinstance(part, Operation):
+            stack.extend(reversed(part.operands))
+
+
+def variables_in(expression: Expression) -> list[Variable]:
+    return [part for part in walk(expression) if isinstance(part, Variable)]

@@ -1,0 +1,179 @@
+"""The public face of a Kappa model."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from kappanb.language import printer, source
+from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
+from kappanb.language.expressions import Number, Operation, variables_in
+from kappanb.language.parser import parse
+from kappanb.language.program import Program
+
+MS_PER_UNIT = {"ms": 1.0, "s": 1000.0}
+Path = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A set of Kappa rules. It is immutable: make one with `from_file` or `from_text`."""
+
+    _sources: tuple[Source, ...]
+    dialect: int
+    time_units: str = "ms"
+    _values: tuple[tuple[str, float], ...] = ()
+    _switched_off: tuple[str, ...] = ()
+
+    @classmethod
+    def from_file(
+        cls, *paths: Path | Iterable[Path], dialect: int | None = None, time_units: str = "ms"
+    ) -> Model:
+        """Read a model from one file or several.
+
+        `dialect`, 3 or 4, overrides detection. With `time_units="s"` the model's rates, [T]
+        and alarms are in seconds; durations and results stay in ms.
+        """
+        flat = [p for ps in paths for p in ([ps] if isinstance(ps, str | os.PathLike) else ps)]
+        if not flat:
+            raise TypeError("from_file needs the path of at least one Kappa file")
+        return read(tuple(map(source.from_file, flat)), dialect, time_units)._announced()
+
+    @classmethod
+    def from_text(cls, text: str, *, dialect: int | None = None, time_units: str = "ms") -> Model:
+        """Read a model from Kappa text. The options are those of `from_file`."""
+        if not isinstance(text, str):
+            raise TypeError(f"from_text needs a str, not {type(text).__name__}")
+        return read((source.from_text(text, "<text>"),), dialect, time_units)._announced()
+
+    @property
+    def text(self) -> str:
+        """The Kappa as it was written."""
+        return "\n".join(part.text for part in self._sources)
+
+    @property
+    def agents(self) -> tuple[str, ...]:
+        return tuple(self._program.signatures)
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The rules' names. A rule without a label is named by its text."""
+        return tuple(rule.name for rule in self._program.rules)
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        return tuple(self._program.observables)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each %var that is defined by numbers alone, with its value."""
+        program = self._program
+        found = {name: _constant(value) for name, value in program.variables.items()}
+        return {
+            name: value
+            for name, value in found.items()
+            if value is not None and name not in program.observables
+        }
+
+    def with_values(self, values: Mapping[str, float]) -> Model:
+        """A copy in which these variables have these values."""
+        for name, value in values.items():
+            self._check_value(name, value)
+        merged = dict(self._values) | {name: float(value) for name, value in values.items()}
+        return replace(self, _values=tuple(sorted(merged.items())))
+
+    def without_rules(self, *names: str) -> Model:
+        """A copy in which these rules never fire."""
+        for name in names:
+            if name not in self.rules:
+                raise KappaError(f"the model has no rule '{name}'{suggest(name, self.rules)}")
+        return replace(self, _switched_off=tuple(sorted({*self._switched_off, *names})))
+
+    def to_kappa(self) -> str:
+        """The model, with its present values, as Kappa 4 that KaSim runs."""
+        note = "// Time is in seconds.\n" if self.time_units == "s" else ""
+        return note + printer.program(self._program)
+
+    def __str__(self) -> str:
+        return self.to_kappa()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model in Kappa {self.dialect}: {len(self.agents)} agents, "
+            f"{len(self.rules)} rules, {len(self.observables)} observables>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the text travels to a worker, which has the parse in its own cache."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @functools.cached_property
+    def _program(self) -> Program:
+        program = parse(self._sources, self.dialect)
+        values = {name: Number(value) for name, value in self._values}
+        undeclared = {name: v for name, v in values.items() if name not in program.variables}
+        rules = [
+            replace(rule, rate=Number(0.0), unary_rate=None)
+            if rule.name in self._switched_off
+            else rule
+            for rule in program.rules
+        ]
+        return replace(program, variables=undeclared | program.variables | values, rules=rules)
+
+    @functools.cached_property
+    def _variables(self) -> frozenset[str]:
+        """The declared variables, and 'V' if it is used without a declaration."""
+        program = self._program
+        used = (v.name for expression in program.expressions() for v in variables_in(expression))
+        return frozenset((*program.variables, *used))
+
+    def _check_value(self, name: str, value: float) -> None:
+        if name not in self._program.variables and name not in self._variables:
+            hint = suggest(name, self._program.variables)
+            raise KappaError(f"the model has no variable '{name}'{hint}")
+        if not isinstance(value, numbers.Real) or math.isnan(value):
+            raise KappaError(f"'{name}' must be a number, not {value!r}")
+
+    def _announced(self) -> Model:
+        for message in self._program.warnings:
+            warnings.warn(message, KappaWarning, stacklevel=3)
+        return self
+
+
+def read(sources: tuple[Source, ...], dialect: int | None, time_units: str) -> Model:
+    """A model from clean sources, with its warnings left to the caller."""
+    if dialect not in (None, 3, 4):
+        raise ValueError(f"dialect must be 3, 4 or None, not {dialect!r}")
+    if time_units not in MS_PER_UNIT:
+        raise ValueError(f"time_units must be 'ms' or 's', not {time_units!r}")
+    return Model(sources, parse(sources, dialect).dialect, time_units)
+
+
+def _constant(value: object) -> float | None:
+    """The value of plain arithmetic on numbers, such as 1/12."""
+    if isinstance(value, Number):
+        return value.value
+    if not isinstance(value, Operation) or value.operator not in ("neg", "+", "*", "/", "^"):
+        return None
+    operands = [x for operand in value.operands if (x := _constant(operand)) is not None]
+    if len(operands) < len(value.operands):
+        return None
+    try:
+        match value.operator:
+            case "neg":
+                return -operands[0]
+            case "+":
+                return sum(operands)
+            case "*":
+                return math.prod(operands)
+            case "/":
+                return operands[0] / operands[1]
+        return math.pow(*operands)
+    except (ArithmeticError, ValueError):
+        return None

@@ -1,0 +1,110 @@
+"""Agents, their sites, and the graphs that patterns describe."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from kappanb.language.diagnostics import Place
+
+
+class Wildcard(enum.Enum):
+    FREE = "."
+    BOUND = "_"
+    ANY = "#"
+
+
+FREE, BOUND, ANY = Wildcard.FREE, Wildcard.BOUND, Wildcard.ANY
+
+
+class SiteType(NamedTuple):
+    agent: str
+    site: str
+
+
+# An int is a bond's label, and a SiteType is a bond to any site of that type.
+Link = Wildcard | int | SiteType
+# A site of the agent at one position in a pattern.
+End = tuple[int, str]
+# Agent name -> site name -> internal states, of which the first is the default.
+Signatures = Mapping[str, Mapping[str, tuple[str, ...]]]
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    name: str
+    state: str | None = None
+    link: Link = ANY
+    place: Place | None = field(default=None, compare=False, repr=False)
+    channel: str = ""  # SpatialKappa's, for a bond between voxels
+
+
+@dataclass(frozen=True, slots=True)
+class Agent:
+    name: str
+    sites: tuple[Site, ...] = ()
+    place: Place | None = field(default=None, compare=False, repr=False)
+    location: str = ""  # SpatialKappa's, as written
+
+    def site(self, name: str) -> Site:
+        """The named site; one that is not mentioned tests nothing."""
+        for site in self.sites:
+            if site.name == name:
+                return site
+        return Site(name)
+
+
+Pattern = tuple[Agent, ...]
+# One side of a rule. None stands where the other side creates or deletes an agent.
+Side = tuple[Agent | None, ...]
+
+
+def bonds(agents: Sequence[Agent | None]) -> dict[End, End]:
+    """Each end of a labelled bond, mapped to its other end."""
+    waiting: dict[int, End] = {}
+    other_end: dict[End, End] = {}
+    for position, agent in enumerate(agents):
+        for site in agent.sites if agent else ():
+            if isinstance(site.link, int):
+                end = (position, site.name)
+                if (first := waiting.setdefault(site.link, end)) != end:
+                    other_end[first], other_end[end] = end, first
+    return other_end
+
+
+def components(agents: Sequence[Agent | None]) -> list[list[int]]:
+    """The positions of each connected part's agents."""
+    neighbours: dict[int, list[int]] = {}
+    for (position, _), (other, _) in bonds(agents).items():
+        neighbours.setdefault(position, []).append(other)
+    seen: set[int] = set()
+    parts = []
+    for start, agent in enumerate(agents):
+        if agent is not None and start not in seen:
+            seen.add(start)
+            part = [start]
+            for position in part:
+                for other in neighbours.get(position, ()):
+                    if other not in seen:
+                        seen.add(other)
+                        part.append(other)
+            parts.append(part)
+    return parts
+
+
+def completed(agent: Agent, signatures: Signatures) -> Agent:
+    """A new agent in full: the sites it does not mention are free and in their first state."""
+    sites = []
+    for name, states in signatures[agent.name].items():
+        site = agent.site(name)
+        state = site.state or (states[0] if states else None)
+        link = FREE if site.link is ANY else site.link
+        sites.append(Site(name, state, link, site.place, site.channel))
+    return Agent(agent.name, tuple(sites), agent.place, agent.location)
+
+
+def unbound(name: str, signatures: Signatures) -> Agent:
+    """The pattern of an agent with no bond, in any internal state."""
+    return Agent(name, tuple(Site(site, link=FREE) for site in signatures[name]))

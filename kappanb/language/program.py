@@ -1,0 +1,109 @@
+"""Everything that a model's text declares."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from kappanb.language.diagnostics import Place
+from kappanb.language.expressions import Expression
+from kappanb.language.rules import Rule
+
+# The variables that the coupling sets, where a model has them
+COUPLED_VARIABLES = ("vol", "area", "V")
+
+Text = tuple[str | Expression, ...]
+
+
+@dataclass(frozen=True)
+class Apply:
+    """Apply a rule so many times: %init, $ADD, $DEL, $APPLY and token assignment."""
+
+    times: Expression
+    rule: Rule
+
+
+@dataclass(frozen=True)
+class Update:
+    """Give a variable, or the rate of a rule, the value that an expression has now."""
+
+    name: str
+    value: Expression
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Report:
+    """$PRINT, $SNAPSHOT or $STOP."""
+
+    command: str
+    text: Text = ()
+    file: Text = ()
+
+
+Effect = Apply | Update | Report
+
+
+@dataclass(frozen=True)
+class Intervention:
+    alarm: float | None
+    condition: Expression
+    effects: tuple[Effect, ...]
+    repeat: Expression
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+    def expressions(self) -> Iterator[Expression]:
+        yield self.condition
+        yield self.repeat
+        for effect in self.effects:
+            if isinstance(effect, Apply):
+                yield from _application_expressions(effect)
+            elif isinstance(effect, Update):
+                yield effect.value
+            else:
+                yield from (p for p in effect.text + effect.file if not isinstance(p, str))
+
+
+@dataclass
+class Program:
+    """Once checked, a program is shared: copy it with `dataclasses.replace` to change it."""
+
+    dialect: int = 4
+    signatures: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict)
+    tokens: list[str] = field(default_factory=list)
+    variables: dict[str, Expression] = field(default_factory=dict)  # each after those it uses
+    observables: list[str] = field(default_factory=list)
+    rules: list[Rule] = field(default_factory=list)
+    initial: list[Apply] = field(default_factory=list)
+    interventions: list[Intervention] = field(default_factory=list)
+    geometry: list[str] = field(default_factory=list)  # %compartment and %channel, as written
+    voxel_variables: list[str] = field(default_factory=list)
+
+    places: dict[str, Place] = field(default_factory=dict, compare=False)  # of variables
+    plotted: list[Expression] = field(default_factory=list, compare=False)
+    warnings: list[str] = field(default_factory=list, compare=False)
+
+    def applications(self) -> list[Apply]:
+        effects = (effect for mod in self.interventions for effect in mod.effects)
+        return self.initial + [effect for effect in effects if isinstance(effect, Apply)]
+
+    def all_rules(self) -> list[Rule]:
+        """The rules that fire by themselves, then those of %init and %mod."""
+        return self.rules + [application.rule for application in self.applications()]
+
+    def expressions(self) -> Iterator[Expression]:
+        yield from self.variables.values()
+        for rule in self.rules:
+            yield rule.rate
+            yield from (change.amount for change in rule.tokens)
+            if rule.unary_rate is not None:
+                yield rule.unary_rate
+        for application in self.initial:
+            yield from _application_expressions(application)
+        for intervention in self.interventions:
+            yield from intervention.expressions()
+
+
+def _application_expressions(application: Apply) -> Iterator[Expression]:
+    yield application.times
+    yield from (change.amount for change in application.rule.tokens)

@@ -1,0 +1,84 @@
+"""Rules, and the edits that a rule makes to the agents it matches."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from kappanb.language.diagnostics import Place
+from kappanb.language.expressions import Expression, Number, Token
+from kappanb.language.patterns import (
+    ANY,
+    FREE,
+    Agent,
+    End,
+    Side,
+    Signatures,
+    bonds,
+    completed,
+)
+
+
+class TokenChange(NamedTuple):
+    amount: Expression
+    token: Token
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One direction of a rule. The agents of `left` and `right` correspond by position."""
+
+    left: Side
+    right: Side
+    tokens: tuple[TokenChange, ...] = ()
+    rate: Expression = field(default=Number(1.0))
+    unary_rate: Expression | None = None
+    name: str = ""
+    place: Place | None = field(default=None, compare=False, repr=False)
+    # SpatialKappa's transport: the arrow as written, with any locations that stand alone
+    transport: str = ""
+
+    @classmethod
+    def creating(cls, *agents: Agent) -> Rule:
+        return cls((None,) * len(agents), agents)
+
+    @classmethod
+    def deleting(cls, *agents: Agent) -> Rule:
+        return cls(agents, (None,) * len(agents))
+
+
+class Edits(NamedTuple):
+    """What a rule does, in the order in which it must be done."""
+
+    cuts: list[tuple[End, End]]  # bonds that the left side shows
+    releases: list[End]  # sites to free, whatever they hold
+    deletions: list[int]
+    creations: list[tuple[int, Agent]]
+    states: list[tuple[End, str]]
+    joins: list[tuple[End, End]]
+
+
+def edits(left: Side, right: Side, signatures: Signatures) -> Edits:
+    before, after = bonds(left), bonds(right)
+    result = Edits([], [], [], [], [], [])
+    result.cuts.extend((a, b) for a, b in before.items() if a < b and after.get(a) != b)
+    result.joins.extend((a, b) for a, b in after.items() if a < b and before.get(a) != b)
+    for position, (old, new) in enumerate(zip(left, right, strict=True)):
+        if old and new:
+            for site in new.sites:
+                end, was = (position, site.name), old.site(site.name)
+                if site.state not in (None, was.state):
+                    result.states.append((end, str(site.state)))
+                may_hold = was.link is not FREE and end not in before
+                if may_hold and site.link not in (ANY, was.link):
+                    result.releases.append(end)
+        elif old:
+            result.deletions.append(position)
+            result.releases.extend(
+                (position, name)
+                for name in signatures[old.name]
+                if old.site(name).link is not FREE and (position, name) not in before
+            )
+        elif new:
+            result.creations.append((position, completed(new, signatures)))
+    return result

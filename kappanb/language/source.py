@@ -1,0 +1,58 @@
+"""Bytes and pasted text to clean text."""
+
+from __future__ import annotations
+
+import codecs
+import os
+
+from kappanb.language import limits
+from kappanb.language.diagnostics import KappaError, Source
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPESET = str.maketrans(
+    dict.fromkeys("\u2018\u2019\u201a\u2032\u00b4", "'")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\f", " ")
+    | dict.fromkeys("\u2212\u2010\u2011\u2013", "-")
+    | dict.fromkeys("\u02dc\u223c", "~")
+    | dict.fromkeys("\r\u2028\u2029", "\n")
+    | dict.fromkeys("\ufeff\u200b\u00ad\x1a", "")
+    | {"\ufb00": "ff", "\ufb01": "fi", "\ufb02": "fl", "\u2192": "->", "\u2194": "<->"}
+)
+
+
+def decode(data: bytes) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or a Western code page."""
+    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    if not marked and b"\0" in data[:2]:
+        marked = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in (*marked[:1], "utf-8-sig", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")
+
+
+def from_text(text: str, name: str) -> Source:
+    _check_size(len(text), name)
+    return Source(name, text.replace("\r\n", "\n").translate(_TYPESET))
+
+
+def from_file(path: str | os.PathLike[str]) -> Source:
+    name = os.fspath(path)
+    with open(name, "rb") as file:
+        data = file.read(limits.FILE_BYTES + 1)
+    _check_size(len(data), name)
+    return from_text(decode(data), name)
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > limits.FILE_BYTES:
+        raise KappaError(f"{name} is larger than the limit of {limits.FILE_BYTES:,} bytes")
