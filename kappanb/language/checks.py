@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from kappanb.language import advice, printer
 from kappanb.language.diagnostics import KappaError, suggest
-from kappanb.language.expressions import Count, Token, Variable, variables_in, walk
+from kappanb.language.expressions import Token, Variable, variables_in, walk
 from kappanb.language.patterns import (
     ANY,
     FREE,
@@ -28,7 +28,7 @@ def complete(program: Program) -> None:
     """Check a parsed program, name its rules, and put its variables in order."""
     if not program.signatures and not program.tokens:
         _infer_declarations(program)
-    for side in _sides(program):
+    for side in program.sides():
         _check_side(side, program.signatures)
     for rule in program.all_rules():
         _check_rule(rule)
@@ -44,15 +44,6 @@ def complete(program: Program) -> None:
     program.warnings += advice.warnings(program)
 
 
-def _sides(program: Program) -> Iterator[Side]:
-    # %init comes first: without declarations, the first state seen is a site's default.
-    for rule in [application.rule for application in program.applications()] + program.rules:
-        yield rule.left
-        yield rule.right
-    for expression in program.expressions():
-        yield from (part.pattern for part in walk(expression) if isinstance(part, Count))
-
-
 def _tokens(program: Program) -> Iterator[Token]:
     for rule in program.all_rules():
         yield from (change.token for change in rule.tokens)
@@ -61,7 +52,7 @@ def _tokens(program: Program) -> Iterator[Token]:
 
 
 def _infer_declarations(program: Program) -> None:
-    for side in _sides(program):
+    for side in program.sides():
         for agent in filter(None, side):
             sites = program.signatures.setdefault(agent.name, {})
             for site in agent.sites:

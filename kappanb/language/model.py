@@ -15,7 +15,7 @@ from kappanb.language import printer, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
 from kappanb.language.expressions import Number, Operation, variables_in
 from kappanb.language.parser import parse
-from kappanb.language.program import Program
+from kappanb.language.program import Program, Update
 
 MS_PER_UNIT = {"ms": 1.0, "s": 1000.0}
 Path = str | os.PathLike[str]
@@ -124,7 +124,14 @@ class Model:
             else rule
             for rule in program.rules
         ]
-        return replace(program, variables=undeclared | program.variables | values, rules=rules)
+        off = set(self._switched_off) - set(program.variables)
+        interventions = [
+            replace(mod, effects=effects)
+            for mod in program.interventions
+            if (effects := tuple(e for e in mod.effects if not (isinstance(e, Update) and e.name in off)))
+        ]
+        variables = undeclared | program.variables | values
+        return replace(program, variables=variables, rules=rules, interventions=interventions)
 
     @functools.cached_property
     def _variables(self) -> frozenset[str]:

@@ -15,7 +15,7 @@ from kappanb.language.reader import Reader
 from kappanb.language.rules import Rule, TokenChange
 
 _DIRECTIVES = ("%agent:", "%token:", "%var:", "%obs:", "%init:", "%mod:", "%plot:", "%def:")
-_UNSUPPORTED = ("%guard_param:", "%working_set:", "%conflict:", "%sequential_bond:")
+_UNSUPPORTED = ("%story:", "%guard_param:", "%working_set:", "%conflict:", "%sequential_bond:")
 _GEOMETRY = re.compile(r"^\s*%(compartment|channel):", re.MULTILINE)
 
 

@@ -108,3 +108,9 @@ def completed(agent: Agent, signatures: Signatures) -> Agent:
 def unbound(name: str, signatures: Signatures) -> Agent:
     """The pattern of an agent with no bond, in any internal state."""
     return Agent(name, tuple(Site(site, link=FREE) for site in signatures[name]))
+
+
+def site_type(side: Side, end: End) -> SiteType:
+    agent = side[end[0]]
+    assert agent
+    return SiteType(agent.name, end[1])

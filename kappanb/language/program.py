@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from kappanb.language.diagnostics import Place
-from kappanb.language.expressions import Expression
+from kappanb.language.expressions import Count, Expression, walk
+from kappanb.language.patterns import Side
 from kappanb.language.rules import Rule
 
 # The variables that the coupling sets, where a model has them
@@ -21,6 +22,10 @@ class Apply:
 
     times: Expression
     rule: Rule
+
+    def expressions(self) -> Iterator[Expression]:
+        yield self.times
+        yield from (change.amount for change in self.rule.tokens)
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class Intervention:
         yield self.repeat
         for effect in self.effects:
             if isinstance(effect, Apply):
-                yield from _application_expressions(effect)
+                yield from effect.expressions()
             elif isinstance(effect, Update):
                 yield effect.value
             else:
@@ -87,9 +92,22 @@ class Program:
         effects = (effect for mod in self.interventions for effect in mod.effects)
         return self.initial + [effect for effect in effects if isinstance(effect, Apply)]
 
+    def updated(self) -> set[str]:
+        """The variables and rules that $UPDATE sets."""
+        effects = (effect for mod in self.interventions for effect in mod.effects)
+        return {effect.name for effect in effects if isinstance(effect, Update)}
+
     def all_rules(self) -> list[Rule]:
         """The rules that fire by themselves, then those of %init and %mod."""
         return self.rules + [application.rule for application in self.applications()]
+
+    def sides(self) -> Iterator[Side]:
+        """Every pattern. %init is first: without %agent, the first state seen is the default."""
+        for rule in [application.rule for application in self.applications()] + self.rules:
+            yield rule.left
+            yield rule.right
+        for expression in self.expressions():
+            yield from (part.pattern for part in walk(expression) if isinstance(part, Count))
 
     def expressions(self) -> Iterator[Expression]:
         yield from self.variables.values()
@@ -99,11 +117,6 @@ class Program:
             if rule.unary_rate is not None:
                 yield rule.unary_rate
         for application in self.initial:
-            yield from _application_expressions(application)
+            yield from application.expressions()
         for intervention in self.interventions:
             yield from intervention.expressions()
-
-
-def _application_expressions(application: Apply) -> Iterator[Expression]:
-    yield application.times
-    yield from (change.amount for change in application.rule.tokens)

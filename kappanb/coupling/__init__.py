@@ -1,0 +1,1 @@
+"""An engine inside NEURON's step."""

@@ -1,0 +1,1 @@
+"""A `Model` as something that advances in time."""

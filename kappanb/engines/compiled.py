@@ -1,0 +1,247 @@
+"""What the two compiled engines share in Python: starting, setting values, and interventions."""
+
+from __future__ import annotations
+
+import abc
+import math
+import weakref
+from collections.abc import Callable
+
+from kappanb.engines.engine import Complex, Log, Printed, Snapshot, Voxel
+from kappanb.engines.formulas import Compiled, Formulas
+from kappanb.engines.kernel.agenda import Agenda, Trigger
+from kappanb.engines.kernel.port import FAILED, RUNNING, STOPPED, Port, Request
+from kappanb.engines.kernel.sheet import TIME, VOLTAGE, Sheet, value_of
+from kappanb.engines.plan import Plan, Start
+from kappanb.language import limits, printer
+from kappanb.language.diagnostics import KappaError
+from kappanb.language.expressions import Expression
+from kappanb.language.patterns import Pattern
+from kappanb.language.program import Apply, Intervention, Report, Text, Update
+from kappanb.language.rules import Rule
+from kappanb.native import Callback, Int32, Memory
+
+
+class Tables:
+    """The part of a compiled plan that is the same in both engines."""
+
+    def __init__(self, plan: Plan, count_cell: Callable[[Formulas, Pattern], int]) -> None:
+        program = plan.program
+        self.plan = plan
+        self.memory = Memory()
+        self.formulas = formulas = Formulas(plan, self.memory, count_cell)
+        self.applications = program.applications()
+        self.rules = plan.rules
+        self.first_crossing = len(program.rules)
+        self.first_application = len(self.rules) - len(self.applications)
+        cells = [formulas.cell(output) for output in plan.outputs]
+        self.output_cells = self.memory.array(Int32, cells)
+        self.outputs = formulas.compile(*cells)
+        sources: list[Apply | Intervention] = [*program.initial, *program.interventions]
+        self.expressions: dict[Expression, Compiled] = {
+            expression: formulas.compile(formulas.cell(expression))
+            for source in sources
+            for expression in source.expressions()
+        }
+        self.conditions = [self.expressions[mod.condition] for mod in program.interventions]
+
+    def new_port(self, memory: Memory, advance: int) -> Port:
+        return Port(
+            advance=advance,
+            influx=memory.zeros(float, len(self.plan.ions)),
+            outputs=memory.zeros(float, len(self.output_cells)),
+        )
+
+    def new_agenda(self, memory: Memory) -> Agenda:
+        triggers = (
+            Trigger(condition.formula, (mod.alarm or 0) * self.plan.ms_per_unit, live=True)
+            for mod, condition in zip(self.plan.program.interventions, self.conditions, strict=True)
+        )
+        return Agenda(memory.array(Trigger, triggers))
+
+
+class CompiledEngine(abc.ABC):
+    def __init__(self, tables: Tables, port: Port, sheet: Sheet, agenda: Agenda) -> None:
+        self.port = port
+        self.voxels: list[Voxel] = []
+        self._shared = tables
+        self._sheet = sheet
+        self._agenda = agenda
+        self._values = sheet.values.numpy()
+        self._everything = tables.formulas.everything
+        self._rule_of = {
+            id(application): index
+            for index, application in enumerate(tables.applications, tables.first_application)
+        }
+        self._printed: list[Printed] = []
+        self._snapshots: list[Snapshot] = []
+        self._kept = 0
+        self._stopped_at: float | None = None
+        this = weakref.proxy(self)
+        self._host = Callback(lambda request: this._answer(*divmod(request, 1 << 32)))
+        port.host = self._host.address
+
+    @abc.abstractmethod
+    def complexes(self) -> list[Complex]: ...
+
+    @abc.abstractmethod
+    def close(self) -> None: ...
+
+    @abc.abstractmethod
+    def _advance(self, duration: float) -> None: ...
+
+    @abc.abstractmethod
+    def _apply(self, rule: int, times: float) -> None:
+        """Apply a rule of `Tables.rules` so many times, or until it no longer matches."""
+
+    @abc.abstractmethod
+    def _count(self) -> None:
+        """Bring the sheet's counts, and the outputs, up to the present."""
+
+    @abc.abstractmethod
+    def _restart(self) -> None:
+        """Go on from the present, after the state or a value has changed."""
+
+    @abc.abstractmethod
+    def _hold_clock(self, held: bool) -> None:
+        """While held, [T] is 0."""
+
+    @abc.abstractmethod
+    def _firings(self) -> list[float]: ...
+
+    @abc.abstractmethod
+    def _rate_fault(self, index: int) -> tuple[Rule, float]: ...
+
+    @abc.abstractmethod
+    def _intervene(self) -> None:
+        """Fire the interventions that are due now."""
+
+    def _begin(self, start: Start) -> None:
+        self.port.voltage = self._values[VOLTAGE] = start.voltage
+        for name, value in start.values.items():
+            self._pin(name, value)
+        value_of(self._sheet, self._everything)
+        for initial in self._shared.plan.program.initial:
+            self._carry_out(initial)
+        if start.settling:
+            self._hold_clock(True)
+            self._restart()
+            self.advance(start.settling)
+            self._hold_clock(False)
+        self._restart()
+        self._agenda.live = len(self._agenda.triggers) > 0
+        self._intervene()
+        self._count()
+        self.raise_fault()
+
+    def advance(self, duration: float) -> None:
+        self._advance(duration)
+        self.raise_fault()
+
+    def raise_fault(self) -> None:
+        if self.port.status == FAILED and self._host.error:
+            raise self._host.error
+
+    def set(self, name: str, value: float) -> None:
+        self._count()
+        self._pin(name, value)
+        value_of(self._sheet, self._everything)
+        self._restart()
+        self._intervene()
+        self._count()
+        self.raise_fault()
+
+    def log(self) -> Log:
+        names = (rule.name for rule in self._shared.plan.program.rules)
+        firings = dict(zip(names, self._firings(), strict=False))
+        return Log(firings, list(self._printed), list(self._snapshots), self._stopped_at)
+
+    def _pin(self, name: str, value: float) -> None:
+        cell = self._shared.formulas.variables[name]
+        self._values[cell], self._sheet.pinned[cell] = value, True
+
+    def _value(self, expression: Expression) -> float:
+        return value_of(self._sheet, self._shared.expressions[expression].formula)
+
+    @property
+    def _now(self) -> float:
+        # A condition [T] > 5 is met one float after 5.
+        return float(f"{self._values[TIME]:.14g}")
+
+    def _answer(self, request: int, index: int) -> None:
+        if request == Request.INTERVENE:
+            self._fire(index)
+        elif request != Request.POLL:
+            raise self._fault(request, index)
+
+    def _fault(self, request: int, index: int) -> KappaError:
+        when = f"at t = {self._now:g} ms"
+        if request == Request.BAD_RATE:
+            rule, rate = self._rate_fault(index)
+            value = "not a number (NaN)" if math.isnan(rate) else f"negative ({rate:g})"
+            return KappaError(f"the rate of rule '{rule.name}' is {value} {when}", rule.place)
+        if request == Request.ENDLESS_INSTANT:
+            rule, _ = self._rate_fault(index)
+            return KappaError(
+                f"time stands still {when}: rules of infinite rate, '{rule.name}' among them, "
+                f"passed the limit of {limits.INSTANT_EVENTS:,} events in one instant",
+                rule.place,
+            )
+        causes: dict[int, str] = {
+            Request.TOO_MANY_AGENTS: f"the mixture passed the limit of {limits.AGENTS:,} agents",
+            Request.OUT_OF_MEMORY: f"the mixture passed the limit of {limits.MIXTURE_BYTES:,} bytes",
+            Request.DIVERGED: "the deterministic solution grows without bound",
+        }
+        return KappaError(f"{causes[request]} {when}")
+
+    def _fire(self, index: int) -> None:
+        intervention: Intervention = self._shared.plan.program.interventions[index]
+        self._count()
+        for effect in intervention.effects:
+            if isinstance(effect, Apply):
+                self._carry_out(effect)
+            elif isinstance(effect, Update):
+                self._pin(effect.name, self._value(effect.value))
+                value_of(self._sheet, self._everything)
+            else:
+                self._report(effect)
+        if not all(isinstance(effect, Report) for effect in intervention.effects):
+            self._restart()
+        if not self._value(intervention.repeat):
+            self._agenda.triggers[index].live = False
+            self._agenda.live = any(trigger.live for trigger in self._agenda.triggers)
+        self.raise_fault()
+
+    def _carry_out(self, application: Apply) -> None:
+        times = self._value(application.times)
+        if not times >= 0 or (math.isinf(times) and not any(application.rule.left)):
+            text = printer.side(application.rule.right or application.rule.left)
+            raise KappaError(
+                f"the amount of {text} is {times:g} at t = {self._now:g} ms; "
+                "it must be a finite number, 0 or more",
+                application.rule.place,
+            )
+        self._apply(self._rule_of[id(application)], times)
+        self.raise_fault()
+        self._count()
+
+    def _report(self, report: Report) -> None:
+        text = self._text(report.text)
+        if report.command == "$PRINT":
+            self._printed.append(Printed(self._now, text, self._text(report.file)))
+        elif report.command == "$SNAPSHOT" or text:
+            cells = self._shared.formulas.tokens
+            tokens = {name: float(self._values[cell]) for name, cell in cells.items()}
+            self._snapshots.append(Snapshot(self._now, text, self.complexes(), tokens))
+            self._kept += len(self._snapshots[-1].complexes)
+        self._kept += 1
+        if self._kept > limits.OUTPUTS:
+            raise KappaError(
+                f"$PRINT and $SNAPSHOT passed the limit of {limits.OUTPUTS:,} rows "
+                f"at t = {self._now:g} ms"
+            )
+        if report.command == "$STOP" and self.port.status == RUNNING:
+            self.port.status, self._stopped_at = STOPPED, self._now
+
+    def _text(self, parts: Text) -> str:
+        return "".join(p if isinstance(p, str) else f"{self._value(p):.14g}" for p in parts)

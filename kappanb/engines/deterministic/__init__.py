@@ -1,0 +1,1 @@
+"""The rules as a reaction network, and the network as stiff ODEs."""

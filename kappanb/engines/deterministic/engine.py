@@ -1,0 +1,150 @@
+"""The deterministic engine's Python side."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kappanb.engines import species
+from kappanb.engines.compiled import CompiledEngine
+from kappanb.engines.deterministic import meaning
+from kappanb.engines.deterministic.kernel import loop
+from kappanb.engines.deterministic.kernel.rosenbrock import interpolate
+from kappanb.engines.deterministic.network import Reaction
+from kappanb.engines.deterministic.tables import net_change, tables_for
+from kappanb.engines.engine import Complex
+from kappanb.engines.kernel.sheet import TIME
+from kappanb.engines.plan import Start
+from kappanb.language.program import Apply
+from kappanb.language.rules import Rule
+from kappanb.native import Memory
+
+Vector = NDArray[np.float64]
+TRACE = 1e-9  # molecules, below which a species is not listed
+
+
+class DeterministicEngine(CompiledEngine):
+    def __init__(self, start: Start, stream: np.random.SeedSequence) -> None:
+        self._tables = tables = tables_for(start.plan)
+        self._memory = Memory()
+        self._system = system = tables.new_system(self._memory)
+        self._amounts = system.amounts.start.numpy()
+        super().__init__(tables, system.port, system.sheet, system.agenda)
+        self._begin(start)
+
+    def close(self) -> None:
+        """All its memory is Python's."""
+
+    def complexes(self) -> list[Complex]:
+        system, network = self._system, self._tables.network
+        curve, size, elapsed = system.amounts, system.size, system.elapsed
+        present = np.array([interpolate(curve, i, size, elapsed) for i in range(system.unknowns)])
+        for ion in system.ions:
+            present[ion.entering] += ion.owed
+        amounts = zip(network.species, present[self._tables.rank].tolist(), strict=False)
+        return species.listed({s: n for s, n in amounts if n > TRACE}, network.signatures)
+
+    def _advance(self, duration: float) -> None:
+        loop.advance(self._system, duration)
+
+    def _apply(self, rule: int, times: float) -> None:
+        tables = self._tables
+        self._restart()
+        changes = [
+            (tables.rank[tables.token_unknowns[token.name]], self._value(amount))
+            for amount, token in tables.rules[rule].tokens
+        ]
+        done = self._react(tables.reactions_of[rule], times)
+        for unknown, amount in changes:
+            self._amounts[unknown] += done * amount
+
+    def _react(self, reactions: list[Reaction], times: float) -> float:
+        """Let the reactions run by mass action until they have happened so many times."""
+        rank, amounts = self._tables.rank, self._amounts
+        if not reactions or not times:
+            return 0.0
+        involved = sorted({rank[s] for r in reactions for s in r.reactants + r.products})
+        place = {unknown: index for index, unknown in enumerate(involved)}
+        stoichiometry = np.zeros((len(involved), len(reactions)))
+        for column, reaction in enumerate(reactions):
+            for changed, amount in net_change(reaction).items():
+                stoichiometry[place[rank[changed]], column] = amount
+        if not reactions[0].reactants:
+            amounts[involved] += times * stoichiometry[:, 0]
+            return times
+        multiplicity = np.array([self._tables.network.reactions[r] for r in reactions], float)
+        reactants = [[place[rank[s]] for s in reaction.reactants] for reaction in reactions]
+        amounts[involved], done = _exhaust(
+            stoichiometry, multiplicity, reactants, amounts[involved], times
+        )
+        return done
+
+    def _fire(self, index: int) -> None:
+        super()._fire(index)
+        mod = self._tables.plan.program.interventions[index]
+        trigger = self._agenda.triggers[index]
+        trigger.holds = bool(self._value(mod.condition))
+        changes_mixture = any(isinstance(effect, Apply) for effect in mod.effects)
+        if trigger.live and trigger.holds and changes_mixture and not mod.alarm:
+            raise meaning.no_meaning("a change to the mixture after every event", mod.place)
+
+    def _count(self) -> None:
+        now = self._values[TIME]
+        loop.command(self._system, loop.COUNT)
+        self._values[TIME] = now
+
+    def _restart(self) -> None:
+        loop.command(self._system, loop.COMMIT)
+
+    def _intervene(self) -> None:
+        loop.command(self._system, loop.INTERVENE)
+
+    def _hold_clock(self, held: bool) -> None:
+        self._restart()
+        self._system.clock_held = held
+        self._system.origin = self.port.time = self.port.rounding = self._values[TIME] = 0.0
+        for rate in self._system.rates:
+            rate.fired = 0.0
+
+    def _firings(self) -> list[float]:
+        firings = [0.0] * len(self._tables.rules)
+        for drive, rate in zip(self._tables.drives, self._system.rates, strict=True):
+            if drive.token is None:
+                firings[drive.rule] += rate.fired + rate.flow * self._system.elapsed
+        return firings
+
+    def _rate_fault(self, index: int) -> tuple[Rule, float]:
+        drive = self._tables.drives[index]
+        return self._tables.rules[drive.rule], self._values[drive.rate.formula.cell]
+
+
+def _exhaust(
+    stoichiometry: Vector, multiplicity: Vector, reactants: list[list[int]], start: Vector, times: float
+) -> tuple[Vector, float]:
+    """The amounts after so many applications, or as many as there can be, and their number."""
+    from scipy.integrate import solve_ivp  # slow to import, and seldom needed
+
+    def flux(amounts: Vector) -> Vector:
+        return multiplicity * [math.prod(amounts[r].clip(0)) for r in reactants]
+
+    def slope(_: float, state: Vector) -> Vector:
+        rates = flux(state[:-1])
+        return np.append(stoichiometry @ rates, rates.sum())
+
+    def enough(_: float, state: Vector) -> float:
+        return float(state[-1] - min(times, 1e300))
+
+    enough.terminal = True  # type: ignore[attr-defined]
+    pace = flux(start).sum()
+    if not pace > 0:
+        return start, 0.0
+    horizon = 1e12 * max(start.sum(), min(times, 1e12)) / pace
+    solution = solve_ivp(
+        slope, (0, horizon), np.append(start, 0), "LSODA", events=enough, rtol=1e-10, atol=1e-12
+    )
+    return solution.y[:-1, -1].clip(0), float(solution.y[-1, -1])
+
+
+start = DeterministicEngine

@@ -1,0 +1,124 @@
+"""The right-hand side of the ODEs, and its Jacobian."""
+
+import math
+
+from kappanb.engines.deterministic.kernel.linear import multiply
+from kappanb.engines.deterministic.kernel.state import Ion, Rate, System
+from kappanb.engines.kernel.port import Request, ask
+from kappanb.engines.kernel.sheet import TIME, evaluate
+from kappanb.native import Array, inlined, kernel
+
+SCARCE = 1e-3  # molecules: below this, an outward current starves
+PRESENT = 1e-9  # molecules
+
+
+@inlined
+def set_time(system: System, time: float) -> None:
+    system.sheet.values[TIME] = 0.0 if system.clock_held else time
+
+
+@kernel
+def read_state(system: System, y: Array[float]) -> None:
+    multiply(system.readout, y, system.scratch)
+    for row in range(len(system.readout_cells)):
+        system.sheet.values[system.readout_cells[row]] = system.scratch[row]
+
+
+@inlined
+def _constant(system: System, rate: Rate) -> float:
+    value = evaluate(system.sheet, rate.formula)
+    return 0.0 if math.isnan(value) else value
+
+
+@inlined
+def _mass_action(system: System, reaction: int, y: Array[float]) -> float:
+    reactants, first = system.reactants, reaction * system.order
+    product = system.multiplicity[reaction] * y[reactants[first]] * y[reactants[first + 1]]
+    for position in range(first + 2, first + system.order):
+        product *= y[reactants[position]]
+    return product
+
+
+@kernel
+def derivative(system: System, time: float, y: Array[float], f: Array[float]) -> None:
+    set_time(system, time)
+    if system.rates_read_state:
+        read_state(system, y)
+    for rate in system.rates:
+        constant = _constant(system, rate)
+        for reaction in range(rate.first, rate.stop):
+            system.flux[reaction] = constant * _mass_action(system, reaction, y)
+    multiply(system.stoichiometry, system.flux, f)
+    for ion in system.ions:
+        if ion.assumed >= 0:
+            f[ion.entering] += ion.assumed
+        else:
+            share = ion.assumed / (abs(total_of(ion, y)) + SCARCE)
+            for species in ion.free:
+                f[species] += share * y[species]
+
+
+@inlined
+def total_of(ion: Ion, y: Array[float]) -> float:
+    total = 0.0
+    for species in ion.free:
+        total += y[species]
+    return total
+
+
+@kernel
+def check_rates(system: System, y: Array[float]) -> None:
+    """After `derivative`. A rate matters only while there is something for it to act on."""
+    for index in range(len(system.rates)):
+        rate = system.rates[index]
+        value = system.sheet.values[rate.formula.cell]
+        if value < math.inf:
+            rate.largest = max(rate.largest, value)
+        if math.isnan(value) or (value < -1e-6 * rate.largest and not rate.signed):
+            for reaction in range(rate.first, rate.stop):
+                if _mass_action(system, reaction, y) > PRESENT:
+                    ask(system.port, Request.BAD_RATE.value, index)
+
+
+@kernel
+def update_jacobian(system: System, time: float) -> None:
+    """At the start of the step, where `f0` is the derivative."""
+    y, order = system.amounts.start, system.order
+    set_time(system, time)
+    if system.rates_read_state:
+        read_state(system, y)
+    for rate in system.rates:
+        constant = _constant(system, rate)
+        for reaction in range(rate.first, rate.stop):
+            for varied in range(reaction * order, (reaction + 1) * order):
+                partial = constant * system.multiplicity[reaction]
+                for other in range(reaction * order, (reaction + 1) * order):
+                    partial *= 1.0 if other == varied else y[system.reactants[other]]
+                system.partials[varied] = partial
+    multiply(system.assembly, system.partials, system.jacobian)
+    for ion in system.ions:
+        free = abs(total_of(ion, y)) + SCARCE
+        for species in ion.free:
+            slope = min(ion.assumed, 0.0) * (free - abs(y[species])) / (free * free)
+            system.jacobian[system.diagonal[species]] += slope
+    for column in system.feedback:
+        _difference(system, time, column)
+    system.jacobian_age = 0
+    for factors in system.factors:
+        factors.size = 0.0
+
+
+@inlined
+def _difference(system: System, time: float, column: int) -> None:
+    y, pattern = system.amounts.start, system.factors[0].matrix
+    kept = y[column]
+    y[column] += 1e-7 * abs(kept) + system.absolute_tolerance
+    step = y[column] - kept
+    derivative(system, time, y, system.f1)
+    y[column] = kept
+    # The pattern is symmetric, so a row's columns are also the column's rows.
+    for mirror in range(pattern.starts[column], pattern.starts[column + 1]):
+        row = pattern.columns[mirror]
+        for entry in range(pattern.starts[row], pattern.starts[row + 1]):
+            if pattern.columns[entry] == column:
+                system.jacobian[entry] = (system.f1[row] - system.f0[row]) / step

@@ -1,0 +1,103 @@
+"""The tables of a reaction network, and the state of its integration."""
+
+from kappanb.engines.deterministic.kernel.linear import Matrix
+from kappanb.engines.kernel.agenda import Agenda
+from kappanb.engines.kernel.port import Port
+from kappanb.engines.kernel.sheet import Formula, Sheet
+from kappanb.native import Array, Int32, Struct, struct
+
+
+@struct
+class Rate(Struct):
+    """The constant of some reactions: a rule's rate, or that times a change in a token."""
+
+    formula: Formula
+    first: Int32  # its reactions lie together
+    stop: Int32
+    signed: bool  # a token's may be negative
+    largest: float  # so far, as the scale of rounding errors
+    flow: float  # the reactions' sum in the middle of the step
+    fired: float
+
+
+@struct
+class Ion(Struct):
+    """A step assumes a constant influx. What really came in beyond that is owed to the state."""
+
+    entering: Int32  # its default species
+    free: Array[Int32]  # its species without a bond
+    cells: Array[Int32]  # the rows of the readout that count the entering species
+    assumed: float
+    owed: float
+
+
+@struct
+class Factors(Struct):
+    """Of I - gamma h J, for one step size."""
+
+    matrix: Matrix
+    size: float
+
+
+@struct
+class Curve(Struct):
+    """A vector over one step: its start, and the method's two stages."""
+
+    start: Array[float]
+    k1: Array[float]
+    k2: Array[float]
+
+
+@struct
+class System(Struct):
+    port: Port
+    sheet: Sheet
+    agenda: Agenda
+    clock_held: bool
+
+    # The unknowns are the species and the tokens. After them comes a constant 1, which pads
+    # the reactants of each reaction to `order`.
+    unknowns: int
+    order: int
+    reactants: Array[Int32]
+    multiplicity: Array[float]
+    rates: Array[Rate]
+    ions: Array[Ion]
+    stoichiometry: Matrix  # unknowns by reactions
+    assembly: Matrix  # entries of the Jacobian by partial derivatives of reactions
+    diagonal: Array[Int32]
+    feedback: Array[Int32]  # unknowns that rates read, whose columns are taken by differences
+    readout: Matrix  # counts and tokens by unknowns
+    readout_cells: Array[Int32]
+    rates_read_state: bool
+    rates_read_time: bool
+    rates_read_voltage: bool
+    outputs: Formula
+    output_cells: Array[Int32]
+    counts: int  # the rows of the readout that come before those of tokens
+
+    relative_tolerance: float
+    absolute_tolerance: float
+    lag_tolerance: float  # on what is owed, relative to the free ions
+
+    amounts: Curve
+    readings: Curve
+    stepping: bool  # the curves hold a step that covers the present
+    origin: float  # the time at which that step began
+    elapsed: float
+    size: float
+    next_size: float
+    calm: float  # how long the inputs are expected to stay as they are
+    jacobian: Array[float]
+    jacobian_age: int
+    jacobian_life: int
+    factors: Array[Factors]
+
+    flux: Array[float]
+    partials: Array[float]
+    trial: Array[float]
+    f0: Array[float]
+    f1: Array[float]
+    f2: Array[float]
+    drift: Array[float]  # the derivative of f in time
+    scratch: Array[float]

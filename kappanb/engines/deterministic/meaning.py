@@ -1,0 +1,68 @@
+"""Refusing what only has a meaning between discrete events."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from kappanb.language.diagnostics import NoTwin, Place
+from kappanb.language.expressions import (
+    FALSE,
+    Count,
+    Expression,
+    Operation,
+    Token,
+    Variable,
+    walk,
+)
+from kappanb.language.program import Intervention, Program, Update
+
+
+def check(program: Program) -> None:
+    for name in program.observables:
+        _check_events(program, [Variable(name)], program.places.get(name))
+    for rule in program.rules:
+        rates = [rule.rate, rule.unary_rate or rule.rate, *(c.amount for c in rule.tokens)]
+        _check_events(program, rates, rule.place)
+    for mod in program.interventions:
+        _check_events(program, mod.expressions(), mod.place)
+        for part in _expanded(program, [mod.condition]):
+            is_equality = isinstance(part, Operation) and part.operator == "="
+            if is_equality and _reads_state(program, part):
+                raise no_meaning("a test that an amount equals a number", mod.place)
+        if _follows_events(program, mod):
+            raise no_meaning("an $UPDATE that repeats after every event", mod.place)
+
+
+def no_meaning(feature: str, place: Place | None) -> NoTwin:
+    return NoTwin(f"{feature} has no deterministic meaning, so there is no twin", place)
+
+
+def _follows_events(program: Program, mod: Intervention) -> bool:
+    """Whether the value of a repeated $UPDATE depends on how often, or just when, it is made."""
+    if mod.alarm or mod.repeat == FALSE:
+        return False
+    updates = [effect for effect in mod.effects if isinstance(effect, Update)]
+    targets = {Variable(update.name) for update in updates}
+    parts = _expanded(program, (update.value for update in updates))
+    return any(p in targets or p == Operation("T") or isinstance(p, Count | Token) for p in parts)
+
+
+def _check_events(program: Program, expressions: Iterable[Expression], place: Place | None) -> None:
+    for part in _expanded(program, expressions):
+        if isinstance(part, Operation) and part.operator in ("E", "E-"):
+            raise no_meaning(f"the event count [{part.operator}]", place)
+
+
+def _reads_state(program: Program, expression: Expression) -> bool:
+    return any(isinstance(part, Count | Token) for part in _expanded(program, [expression]))
+
+
+def _expanded(program: Program, expressions: Iterable[Expression]) -> list[Expression]:
+    """The parts of the expressions, and of the variables that they use."""
+    parts = [part for expression in expressions for part in walk(expression)]
+    seen = set()
+    for part in parts:
+        if isinstance(part, Variable) and part.name in program.variables and part.name not in seen:
+            seen.add(part.name)
+            parts += walk(program.variables[part.name])
+    return parts

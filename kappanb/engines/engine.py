@@ -1,0 +1,97 @@
+"""The interface of an engine, and the choice of one by name."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from kappanb.language.diagnostics import KappaError, suggest
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from kappanb.engines.kernel.port import Port
+    from kappanb.engines.plan import Start
+    from kappanb.language.model import Model
+
+ENGINES = ("stochastic", "deterministic", "spatialkappa")
+
+
+class Complex(NamedTuple):
+    kappa: str
+    size: int
+    amount: float
+
+
+class Snapshot(NamedTuple):
+    time: float
+    name: str
+    complexes: list[Complex]
+    tokens: dict[str, float]
+
+
+class Printed(NamedTuple):
+    time: float
+    text: str
+    file: str
+
+
+class Voxel(NamedTuple):
+    """Which observable and voxel one of the extra outputs of a spatial model counts."""
+
+    observable: str
+    compartment: str
+    position: tuple[int, ...]
+
+    @property
+    def label(self) -> str:
+        return f"{self.observable}:{self.compartment}" + "".join(f"[{i}]" for i in self.position)
+
+
+class Log(NamedTuple):
+    """What a run has to tell beside its trace."""
+
+    firings: dict[str, float]
+    printed: list[Printed]
+    snapshots: list[Snapshot]
+    stopped_at: float | None
+    events: int | None = None  # from an engine that does not count by rule
+
+
+class Engine(Protocol):
+    """Compiled code steps an engine through its `port`; the rest is for Python."""
+
+    port: Port
+    voxels: list[Voxel]  # the outputs that follow those of the plan
+
+    def advance(self, duration: float) -> None: ...
+
+    def raise_fault(self) -> None:
+        """Raise what made the port's status FAILED, if it is."""
+
+    def set(self, name: str, value: float) -> None: ...
+
+    def complexes(self) -> list[Complex]: ...
+
+    def log(self) -> Log: ...
+
+    def close(self) -> None: ...
+
+
+def check_engine(name: str, model: Model) -> None:
+    if name not in ENGINES:
+        raise ValueError(f"there is no engine {name!r}{suggest(name, ENGINES)}")
+    if model._program.geometry and name != "spatialkappa":
+        raise KappaError('a model with %compartment or %channel needs engine="spatialkappa"')
+
+
+def start_engine(name: str, start: Start, stream: np.random.SeedSequence) -> Engine:
+    check_engine(name, start.plan.model)
+    engine: Engine = importlib.import_module(f"kappanb.engines.{name}.engine").start(start, stream)
+    return engine
+
+
+def final_log(engine: Engine) -> Log:
+    """The log, after a $SNAPSHOT or $PRINT that is due at the very end has happened."""
+    engine.advance(engine.port.time * 1e-13)
+    return engine.log()

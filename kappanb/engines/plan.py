@@ -1,0 +1,149 @@
+"""What an engine is asked to run: a structure to compile once, and values to start from."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from kappanb.language.diagnostics import KappaError, suggest
+from kappanb.language.expressions import Count, Expression, Number, Token, Variable, variables_in
+from kappanb.language.model import MS_PER_UNIT, Model
+from kappanb.language.patterns import ANY, FREE, Agent, Pattern, components, unbound
+from kappanb.language.program import Apply, Program
+from kappanb.language.rules import Rule, TokenChange
+
+
+def amount_variable(name: str) -> str:
+    """The variable that holds a replaced initial amount. No model can spell its name."""
+    return f"initial '{name}'"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Runs that differ only in values have equal plans, and share their compiled tables."""
+
+    model: Model
+    ions: tuple[str, ...] = ()
+    replaced: tuple[str, ...] = ()  # those whose %init gives way to `amount_variable`
+    coupled: bool = False  # 'V' follows a membrane
+    also_observed: tuple[str, ...] = ()  # variables, after the model's own observables
+
+    @property
+    def ms_per_unit(self) -> float:
+        return MS_PER_UNIT[self.model.time_units]
+
+    @functools.cached_property
+    def program(self) -> Program:
+        program = self.model._program
+        program = replace(program, observables=[*program.observables, *self.also_observed])
+        if not self.replaced:
+            return program
+        amounts = {amount_variable(name): Number(0.0) for name in self.replaced}
+        initial = [*_kept(program, self.replaced), *(_new(program, n) for n in self.replaced)]
+        return replace(program, variables=amounts | program.variables, initial=initial)
+
+    @property
+    def outputs(self) -> list[Expression]:
+        """The observables, then each ion's free count, then its total."""
+        signatures = self.program.signatures
+        return [
+            *(Variable(name) for name in self.program.observables),
+            *(Count((unbound(ion, signatures),)) for ion in self.ions),
+            *(Count((Agent(ion),)) for ion in self.ions),
+        ]
+
+    @property
+    def rules(self) -> list[Rule]:
+        """The model's own, then each ion's entry and exit, then those of %init and %mod."""
+        program = self.program
+        crossings = (
+            rule
+            for ion in self.ions
+            for rule in (Rule.creating(Agent(ion)), Rule.deleting(unbound(ion, program.signatures)))
+        )
+        return [*program.rules, *crossings, *(a.rule for a in program.applications())]
+
+
+@dataclass(frozen=True)
+class Start:
+    plan: Plan
+    values: Mapping[str, float] = field(default_factory=dict)
+    voltage: float = 0.0
+    settling: float = 0.0  # ms for which the rules run before t = 0
+    entry: str | None = None  # where ions enter a model with voxels
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        ions: tuple[str, ...] = (),
+        amounts: Mapping[str, float] | None = None,
+        coupled: bool = False,
+        also_observed: tuple[str, ...] = (),
+    ) -> Start:
+        amounts, values = amounts or {}, dict(model._values)
+        if coupled:
+            values.pop("V", None)
+        elif "V" in model._variables and "V" not in model._program.variables:
+            uses = (v for e in model._program.expressions() for v in variables_in(e))
+            raise KappaError(
+                "'V' has no value outside NEURON; give it one with %var or with_values",
+                next(variable.place for variable in uses if variable.name == "V"),
+            )
+        values |= {amount_variable(name): amount for name, amount in amounts.items()}
+        plan = Plan(replace(model, _values=()), ions, tuple(amounts), coupled, also_observed)
+        return cls(plan, values)
+
+
+def check_ion(model: Model, name: str) -> None:
+    if name in model._program.tokens and name not in model.agents:
+        raise KappaError(f"not supported: a token as an ion; declare '{name}' with %agent")
+    if name not in model.agents:
+        raise KappaError(f"the ion '{name}' is no agent of the model{suggest(name, model.agents)}")
+
+
+def check_initial(model: Model, name: str) -> None:
+    program = model._program
+    known = (*program.signatures, *program.tokens)
+    if name not in known and _observed_complex(program, name) is None:
+        raise KappaError(
+            f"initial '{name}' is no agent, token or observed complex of the model"
+            + suggest(name, known)
+        )
+
+
+def _observed_complex(program: Program, name: str) -> Pattern | None:
+    counted = program.variables.get(name)
+    if not isinstance(counted, Count) or len(components(counted.pattern)) != 1:
+        return None
+    links = (site.link for agent in counted.pattern for site in agent.sites)
+    return counted.pattern if all(k in (FREE, ANY) or isinstance(k, int) for k in links) else None
+
+
+def _kept(program: Program, replaced: tuple[str, ...]) -> Iterator[Apply]:
+    """%init without the complexes and tokens that are replaced."""
+    for initial in program.initial:
+        agents = [agent for agent in initial.rule.right if agent]
+        kept = [
+            agents[position]
+            for part in components(agents)
+            if not any(agents[position].name in replaced for position in part)
+            for position in part
+        ]
+        tokens = tuple(c for c in initial.rule.tokens if c.token.name not in replaced)
+        if kept or tokens:
+            rule = replace(Rule.creating(*kept), tokens=tokens, place=initial.rule.place)
+            yield Apply(initial.times, rule)
+
+
+def _new(program: Program, name: str) -> Apply:
+    amount = Variable(amount_variable(name))
+    if name in program.signatures:
+        # The agent keeps the state that %init gave it, if that was just one.
+        forms = {i.rule.right[0] for i in program.initial if len(i.rule.right) == 1}
+        named = [form for form in forms if form and form.name == name]
+        return Apply(amount, Rule.creating(named[0] if len(named) == 1 else Agent(name)))
+    if name in program.tokens:
+        return Apply(Number(1.0), Rule((), (), (TokenChange(amount, Token(name)),)))
+    return Apply(amount, Rule.creating(*_observed_complex(program, name) or ()))

@@ -1,0 +1,1 @@
+"""Exact, network-free simulation: a table compiler and a kernel that interprets the tables."""

@@ -1,0 +1,108 @@
+"""Upper bounds on the channels' propensities.
+
+A channel is drawn by its bound and then accepted with the ratio of truth to bound, which is
+exact (thinning). The bounds have some slack, so most events change none of them.
+"""
+
+import math
+
+from kappanb.engines.kernel.intervals import bounds
+from kappanb.engines.kernel.port import Request, ask
+from kappanb.engines.kernel.sheet import TIME, evaluate
+from kappanb.engines.stochastic.kernel.chance import parent, resum
+from kappanb.engines.stochastic.kernel.state import EXIT, UNARY, Channel, Matches, Mixture
+from kappanb.native import Array, Int32, inlined, kernel
+
+INSTANT = 1e300  # a propensity that counts as infinite
+SHORTEST_WINDOW = 1e-15  # relative to the time
+
+
+@inlined
+def rebound(mixture: Mixture, matches: Matches) -> None:
+    count = matches.count
+    slack = 0 if matches.exact else (count + 12) >> 4
+    matches.low, matches.high = count - slack, count + slack
+    mixture.sheet.values[matches.cell] = count
+
+
+@kernel
+def reweigh_drifted(mixture: Mixture) -> None:
+    drifted = mixture.drifted
+    for index in range(drifted.size):
+        rebound(mixture, mixture.matches[drifted.items[index]])
+    for index in range(drifted.size):
+        reweigh(mixture, mixture.matches[drifted.items[index]].readers)
+    drifted.size = 0
+
+
+@kernel
+def reweigh(mixture: Mixture, channels: Array[Int32]) -> None:
+    """The channels are in order, so that siblings share one summation."""
+    unsummed = -1
+    for index in channels:
+        node = parent(mixture.tree.first_leaf + index)
+        if node != unsummed:
+            resum(mixture.tree, unsummed)
+            unsummed = node
+        _weigh(mixture, index)
+    resum(mixture.tree, unsummed)
+
+
+@kernel
+def reweigh_one(mixture: Mixture, index: int) -> None:
+    _weigh(mixture, index)
+    resum(mixture.tree, parent(mixture.tree.first_leaf + index))
+
+
+@inlined
+def _weigh(mixture: Mixture, index: int) -> None:
+    channel = mixture.channels[index]
+    instances = _instances(mixture, channel)
+    weight, channel.expires = 0.0, math.inf
+    if instances > 0:
+        channel.rate = checked_rate(mixture, index)
+        if channel.formula.timed and not mixture.clock_held:
+            _bound_ahead(mixture, channel, instances)
+        weight = channel.rate * instances
+    instant = weight >= INSTANT
+    mixture.instants += instant - channel.instant
+    channel.instant = instant
+    mixture.tree.weight[mixture.tree.first_leaf + index] = 0.0 if instant else weight
+
+
+@inlined
+def _instances(mixture: Mixture, channel: Channel) -> float:
+    if channel.molecularity == UNARY:
+        pairing = mixture.pairings[channel.pairing]
+        return float(mixture.matches[pairing.paired].count * pairing.most)
+    product = 1.0
+    for reactant in channel.rule.reactants:
+        product *= mixture.matches[reactant.matches].high
+    return min(product, 1.0) if channel.molecularity == EXIT else product
+
+
+@inlined
+def checked_rate(mixture: Mixture, index: int) -> float:
+    rate = evaluate(mixture.sheet, mixture.channels[index].formula)
+    if rate >= 0:
+        return rate
+    ask(mixture.port, Request.BAD_RATE.value, index)
+    return 0.0
+
+
+@kernel
+def _bound_ahead(mixture: Mixture, channel: Channel, instances: float) -> None:
+    """Bound a rate over a window so short that the slack costs about one trial."""
+    now = mixture.sheet.values[TIME]
+    shortest = max(now, 1.0) * SHORTEST_WINDOW
+    window = max(min(2 * channel.window, 1e12), shortest)
+    while True:
+        lowest, highest = bounds(mixture.sheet, channel.formula, now, now + window)
+        if lowest == highest or (highest - lowest) * instances * window <= 1:
+            if highest < INSTANT or lowest == highest:
+                channel.rate = highest
+                break
+        if window <= shortest:
+            break
+        window /= 2
+    channel.window, channel.expires = window, now + window

@@ -1,0 +1,189 @@
+"""An experiment's cell in NEURON, and the controls through which inputs act on it."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from kappanb.coupling.kernel.state import Gate
+from kappanb.coupling.neuron_internals import h, point_variable
+from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.geometry import Spine
+from kappanb.experiments.inputs import Channel
+
+AMPA_RISE = 0.0535  # ms
+AMPA_DECAYS = {0.163: 0.75, 0.682: 0.25}  # ms, and weight
+TRIGGER_DECAY = 0.1  # ms
+CLAMP_RESISTANCE = {True: 1e-3, False: 1e30}  # MΩ, on and off
+
+
+def build_sections(spine: Spine) -> dict[str, Any]:
+    sizes = {"head": (spine.head_length, spine.head_diameter)}
+    if spine.neck_length and spine.neck_diameter:
+        sizes["neck"] = spine.neck_length, spine.neck_diameter
+    if spine.dendrite:
+        sizes["dendrite"] = spine.dendrite.length, spine.dendrite.diameter
+    sections = {name: h.Section(name=name) for name in sizes}
+    if spine.dendrite:
+        sections["dendrite"].nseg = spine.dendrite.segments
+        if spine.dendrite.active:
+            sections["dendrite"].insert("hh")
+    for name, section in sections.items():
+        section.L, section.diam = sizes[name]
+        section.cm, section.Ra = spine.capacitance, spine.axial_resistivity
+        section.insert("pas")
+        section.g_pas, section.e_pas = spine.leak, spine.leak_reversal
+    for child, parent in itertools.pairwise(sections):
+        sections[child].connect(sections[parent](0.5 if parent == "dendrite" else 1))
+    return sections
+
+
+@functools.cache
+def _ampa_weights() -> list[float]:
+    """Each Exp2Syn scales its own peak to its weight; these make their sum peak at 1."""
+    t = np.linspace(0, 1, 20_001)
+    shapes = [w * (np.exp(-t / tau) - np.exp(-t / AMPA_RISE)) for tau, w in AMPA_DECAYS.items()]
+    return [float(shape.max() / np.sum(shapes, axis=0).max()) for shape in shapes]
+
+
+class Controls:
+    """Valid for one window of steps, in which no input switches."""
+
+    def __init__(self, experiment: Experiment, stream: np.random.SeedSequence) -> None:
+        assert experiment.spine
+        self.sections = build_sections(experiment.spine)
+        self.dendrite_segments = self.sections["dendrite"].nseg if experiment.spine.dendrite else 0
+        self.gates: list[Gate] = []
+        self.supplies: dict[str, float] = {}
+        self._experiment = experiment
+        self._area = experiment.spine.area
+        self._stream = stream
+        self._dt = experiment.dt
+        self._devices: dict[tuple[object, ...], Any] = {}
+        self._synaptic_gates: list[tuple[Gate, Any]] = []
+        self._input = ""
+        self._steps = range(0)
+
+    @property
+    def start(self) -> float:
+        return self._steps.start * self._dt
+
+    @property
+    def stop(self) -> float:
+        return self._steps.stop * self._dt
+
+    def drive(self, experiment: Experiment, steps: range) -> None:
+        self._steps, self.gates, self._synaptic_gates = steps, [], []
+        self.supplies = dict.fromkeys(experiment.ions, 0.0)
+        for self._input, source in experiment.inputs.items():
+            source._drive(self)
+
+    def bound_gates(self) -> list[Gate]:
+        """Call this only while NEURON's data are in place."""
+        for gate, synapse in self._synaptic_gates:
+            gate.synapse = point_variable(synapse, "g")
+        return self.gates
+
+    def clear(self) -> None:
+        self._devices, self._synaptic_gates = {}, []
+        for section in self.sections.values():
+            h.delete_section(sec=section)
+
+    def share(self, start: float, stop: float) -> float:
+        """How much of each of the window's steps lies between two times."""
+        first = self._steps.start
+        overlap = min(stop / self._dt, first + 1) - max(start / self._dt, first)
+        return max(round(overlap, 9), 0.0)
+
+    def blocks(self, length: float) -> Iterator[tuple[int, np.random.Generator]]:
+        """The blocks of time that touch the window, each with random numbers of its own, so
+        that spike times depend neither on the windows nor on the engine."""
+        first = max(math.floor((self.start - self._dt) / length), 0)
+        for block in range(first, math.floor(self.stop / length) + 1):
+            key = (*self._stream.spawn_key, zlib.crc32(self._input.encode()), block)
+            seed = np.random.SeedSequence(self._stream.entropy, spawn_key=key)
+            yield block, np.random.default_rng(seed)
+
+    def open(self, ion: str, density: float) -> None:
+        self.gates.append(Gate(steady=density * self._area / 100, ion=self._ion(ion), ionic=1.0))
+
+    def conduct(self, channel: Channel) -> None:
+        gate = Gate(
+            unitary=channel.conductance,
+            observable=self._experiment.model.observables.index(channel.observable),
+            magnesium=channel.magnesium,
+            ion=self._ion(channel.ion) if channel.ion_fraction else 0,
+            ionic=channel.ion_fraction,
+            nonspecific=1 - channel.ion_fraction,
+            reversal=channel.reversal,
+        )
+        self.gates.append(gate)
+
+    def supply(self, agent: str, rate: float) -> None:
+        self.supplies[agent] += rate
+
+    def inject(self, part: str, amplitude: float) -> None:
+        clamp = self._device("inject", lambda: h.IClamp(self.sections[part](0.5)))
+        clamp.dur, clamp.amp = 1e300, amplitude
+
+    def clamp(self, part: str, voltage: float | None) -> None:
+        clamp = self._device("clamp", lambda: h.SEClamp(self.sections[part](0.5)))
+        clamp.dur1, clamp.amp1 = 1e300, voltage or 0.0
+        clamp.rs = CLAMP_RESISTANCE[voltage is not None]
+
+    def excite(
+        self,
+        part: str,
+        x: float,
+        peak: float,
+        spikes: Iterable[float],
+        ionic: tuple[str, float] | None = None,
+    ) -> None:
+        """An AMPA synapse, of whose current a fraction may be carried by an ion."""
+        due = self._due(spikes)
+        for decay, weight in zip(AMPA_DECAYS, _ampa_weights(), strict=True):
+            settings = {"tau1": AMPA_RISE, "tau2": decay}
+            synapse = self._synapse(h.Exp2Syn, part, x, settings, peak * weight, due)
+            if ionic:
+                # NEURON's synapse passes all as nonspecific, so the gate takes that part back.
+                ion, fraction = ionic
+                self.gates.append(Gate(ion=self._ion(ion), ionic=fraction, nonspecific=-fraction))
+                self._synaptic_gates.append((self.gates[-1], synapse))
+
+    def trigger(self, peak: float, spikes: Iterable[float]) -> None:
+        self._synapse(h.ExpSyn, "dendrite", 0.0, {"tau": TRIGGER_DECAY}, peak, self._due(spikes))
+
+    def _synapse(
+        self, kind: Any, part: str, x: float, settings: dict[str, float], weight: float, due: list[float]
+    ) -> Any:
+        def make() -> tuple[Any, Any]:
+            synapse = kind(self.sections[part](x))
+            for name, value in settings.items():
+                setattr(synapse, name, value)
+            return synapse, h.NetCon(None, synapse)
+
+        synapse, connection = self._device((part, x, *settings.values()), make)
+        connection.weight[0] = weight
+        for time in due:
+            connection.event(time)
+        return synapse
+
+    def _due(self, spikes: Iterable[float]) -> list[float]:
+        """Each spike acts in the step that begins nearest to it."""
+        steps = np.floor(np.array(list(spikes)) / self._dt + 0.5)
+        inside = steps[(steps >= self._steps.start) & (steps < self._steps.stop)]
+        return list(((inside + 0.25) * self._dt).tolist())
+
+    def _device(self, key: object, make: Callable[[], Any]) -> Any:
+        if (self._input, key) not in self._devices:
+            self._devices[self._input, key] = make()
+        return self._devices[self._input, key]
+
+    def _ion(self, name: str) -> int:
+        return list(self._experiment.ions).index(name)

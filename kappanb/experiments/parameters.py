@@ -1,0 +1,116 @@
+"""The dotted names by which an experiment's numbers are read and set."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from kappanb import arguments
+from kappanb.coupling.ions import check_settable
+from kappanb.experiments.quantities import Quantity, quantities
+from kappanb.language.diagnostics import KappaError, suggest
+from kappanb.language.model import Model
+from kappanb.language.program import COUPLED_VARIABLES
+
+if TYPE_CHECKING:
+    from kappanb.experiments.experiment import Experiment
+
+# The first words of dotted names. Any other is the name of an input.
+GROUPS = ("experiment", "spine", "dendrite", "initial", "outside")
+VARIABLES = "rules"
+_CELL_ONLY = ("dt", "celsius", "v_init")
+_UNIT_IN_COMMENT = re.compile(r"(?://|#)\s*([^\s;,]*/[^\s;,]+|[mnuµ]?M|m?[sV])\s*(?:[;,].*)?$")
+
+
+class Parameter(NamedTuple):
+    name: str
+    group: str
+    value: float
+    quantity: Quantity
+
+
+def parameters(experiment: Experiment) -> Iterator[Parameter]:
+    model, spine = experiment.model, experiment.spine
+    for name, value in model.values.items():
+        if not (spine and name in COUPLED_VARIABLES):
+            yield Parameter(name, VARIABLES, value, _around(value, _unit(model, name)))
+    for group, amounts in (("initial", experiment.initial), ("outside", experiment.outside)):
+        for name, mM in amounts.items():
+            check = arguments.positive if group == "outside" else arguments.not_negative
+            yield Parameter(f"{group}.{name}", group, mM, Quantity("mM", check, 0, 5 * mM or 0.01))
+    for group, part in _parts(experiment).items():
+        for field, described in quantities(part):
+            bare = group == "experiment" and field not in model._program.variables
+            applies = spine or field not in _CELL_ONLY
+            if applies and (value := getattr(part, field)) is not None:
+                yield Parameter(field if bare else f"{group}.{field}", group, value, described)
+
+
+def _parts(experiment: Experiment) -> dict[str, Any]:
+    spine = experiment.spine
+    parts = {"spine": spine, "dendrite": spine and spine.dendrite, **experiment.inputs}
+    return {name: part for name, part in parts.items() if part} | {"experiment": experiment}
+
+
+def _around(value: float, unit: str) -> Quantity:
+    if 0 < value < 1e300:
+        return Quantity(unit, arguments.finite, value / 100, value * 100, log=True)
+    reach = 2 * abs(value) if 0 < abs(value) < 1e300 else 1.0
+    return Quantity(unit, arguments.finite, -reach if value < 0 else 0.0, reach)
+
+
+def _unit(model: Model, name: str) -> str:
+    """From the comment that ends the variable's line, if that is a unit."""
+    place = model._program.places.get(name)
+    line = place.source.text[place.offset : place.offset + 300].partition("\n")[0] if place else ""
+    found = _UNIT_IN_COMMENT.search(line)
+    return found[1] if found else ""
+
+
+def locate(experiment: Experiment, name: str) -> tuple[str, str]:
+    """The group and the field that a name addresses. A %var comes first."""
+    if not isinstance(name, str):
+        raise TypeError(f"a parameter's name is a str, not {name!r}")
+    if name in experiment.model._variables:
+        if experiment.spine:
+            check_settable(name)
+        return VARIABLES, name
+    group, _, field = name.replace("spine.dendrite.", "dendrite.").partition(".")
+    if not field:
+        group, field = "experiment", group
+    part = _parts(experiment).get(group)
+    if group in ("initial", "outside") or (part and field in dict(quantities(part))):
+        return group, field
+    known = [parameter.name for parameter in parameters(experiment)]
+    raise KappaError(f"there is no parameter '{name}'{suggest(name, known)}")
+
+
+def with_values(experiment: Experiment, values: Mapping[str, float]) -> Experiment:
+    """All change at once, so that only the final combination has to be valid."""
+    changes: dict[str, dict[str, Any]] = defaultdict(dict)
+    for name, value in values.items():
+        group, field = locate(experiment, name)
+        changes[group][field] = value
+    spine = experiment.spine
+    if spine:
+        dendrite = spine.dendrite and replace(spine.dendrite, **changes["dendrite"])
+        spine = replace(spine, dendrite=dendrite, **changes["spine"])
+    inputs = {}
+    for name, source in experiment.inputs.items():
+        try:
+            inputs[name] = replace(source, **changes[name])
+        except ValueError as error:
+            cause = str(error).removeprefix(f"{type(source).__name__}.")
+            raise ValueError(f"{name}.{cause}") from None
+    return replace(
+        experiment,
+        model=experiment.model.with_values(changes[VARIABLES]),
+        spine=spine,
+        inputs=inputs,
+        initial={**experiment.initial, **changes["initial"]},
+        outside={**experiment.outside, **changes["outside"]},
+        **changes["experiment"],
+    )

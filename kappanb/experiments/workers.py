@@ -1,0 +1,182 @@
+"""Warm worker processes. NEURON has one cell and one clock, so a run has a worker to itself.
+
+They are plain subprocesses: a pool cannot pin a run to one process, and may not be started
+from the daemonic workers of Dask.
+"""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import math
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import warnings
+import weakref
+from typing import Any
+
+import loky
+
+from kappanb.language.diagnostics import KappaWarning
+
+# One thread each, as there is one worker to a core
+_ENVIRONMENT = {"NEURON_MODULE_OPTIONS": "-nogui", "OPENBLAS_NUM_THREADS": "1"}
+
+
+class WorkerDied(RuntimeError):
+    """The process that ran a simulation was killed, or crashed."""
+
+
+def usable_cores() -> int:
+    """Within a container's limit, which JupyterHub and Binder also state in CPU_LIMIT."""
+    cores = int(loky.cpu_count())
+    with contextlib.suppress(KeyError, ValueError):
+        cores = min(cores, math.ceil(float(os.environ["CPU_LIMIT"])))
+    return max(cores, 1)
+
+
+class Worker:
+    def __init__(self) -> None:
+        search_path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "kappanb.experiments.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ENVIRONMENT | {"PYTHONPATH": search_path},
+            start_new_session=True,  # Ctrl-C is for the owner, who decides what to stop
+        )
+        self._lock = threading.Lock()
+        _all.add(self)
+
+    @property
+    def is_alive(self) -> bool:
+        return self.process.poll() is None
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        request = pickle.dumps((method, arguments))
+        assert self.process.stdin and self.process.stdout
+        with self._lock:
+            try:
+                self.process.stdin.write(request)
+                self.process.stdin.flush()
+                value, error, notes = pickle.load(self.process.stdout)
+            except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+                self.close()
+                raise WorkerDied(
+                    f"the worker process died (exit code {self.process.returncode}), perhaps for "
+                    "lack of memory; the next run starts a new one"
+                ) from None
+            except BaseException:
+                self.close()
+                raise
+        for note in notes:
+            warnings.warn(note, KappaWarning, stacklevel=4)
+        if error is not None:
+            raise error
+        return value
+
+    def kill(self) -> None:
+        """From any thread. A call that is waiting raises WorkerDied."""
+        self.process.kill()
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self._close_pipes()
+
+    def _close_pipes(self) -> None:
+        for pipe in (self.process.stdin, self.process.stdout):
+            with contextlib.suppress(OSError):
+                if pipe:
+                    pipe.close()
+
+
+class Pool:
+    """Lends workers, and keeps those that come back."""
+
+    def __init__(self, spares: int) -> None:
+        self._spares = spares
+        self._idle: list[Worker] = []
+        self._lock = threading.RLock()
+
+    def borrow(self) -> Worker:
+        with self._lock:
+            while self._idle:
+                if (worker := self._idle.pop()).is_alive:
+                    return worker
+                worker.close()
+        return Worker()
+
+    def give_back(self, worker: Worker) -> None:
+        with self._lock:
+            if worker.is_alive and len(self._idle) < self._spares:
+                self._idle.append(worker)
+                return
+        worker.close()
+
+    def close(self) -> None:
+        with self._lock:
+            idle, self._idle, self._spares = self._idle, [], 0
+        for worker in idle:
+            worker.close()
+
+
+class Crew:
+    """The workers that one job has borrowed from a pool, so that it can stop them all."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self._busy: set[Worker] = set()
+        self._lock = threading.RLock()
+        self._dismissed = False
+
+    def borrow(self) -> Worker:
+        with self._lock:
+            if self._dismissed:
+                raise WorkerDied("the run was cancelled")
+            self._busy.add(worker := self._pool.borrow())
+        return worker
+
+    def give_back(self, worker: Worker) -> None:
+        with self._lock:
+            self._busy.discard(worker)
+            self._pool.give_back(worker)
+
+    def dismiss(self) -> None:
+        with self._lock:
+            self._dismissed = True
+            busy, self._busy = self._busy, set()
+            for worker in busy:
+                worker.kill()
+                worker.process.wait()
+
+
+_all: weakref.WeakSet[Worker] = weakref.WeakSet()
+POOL = Pool(spares=max(usable_cores(), 2))
+
+
+@atexit.register
+def _end_all() -> None:
+    for worker in list(_all):
+        worker.kill()
+        worker.process.wait()
+
+
+def _disown_all() -> None:
+    """A forked child must neither use its parent's workers nor keep their pipes open."""
+    for worker in list(_all):
+        for pipe in (worker.process.stdin, worker.process.stdout):
+            if pipe and not pipe.closed:
+                with open(os.devnull, "r+b") as nowhere:
+                    os.dup2(nowhere.fileno(), pipe.fileno())
+        worker.process.returncode = 0
+    _all.clear()
+    POOL._lock = threading.RLock()
+    POOL._idle = []
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_all)

@@ -1,0 +1,29 @@
+"""Plain C structs that Python builds and cached Numba kernels run on.
+
+A kernel gets one pointer, and reaches everything else through named fields. So it can be
+called from NEURON's step without Python, and pays for no reference counts.
+"""
+
+from kappanb.native.compiling import Callback, entry
+from kappanb.native.helpers import inlined, kernel
+from kappanb.native.lowering import call, freed, resized, shared, view
+from kappanb.native.structs import Array, Int32, Memory, Ref, Struct, UInt64, struct
+
+__all__ = [
+    "Array",
+    "Callback",
+    "Int32",
+    "Memory",
+    "Ref",
+    "Struct",
+    "UInt64",
+    "call",
+    "entry",
+    "freed",
+    "inlined",
+    "kernel",
+    "resized",
+    "shared",
+    "struct",
+    "view",
+]
