@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import abc
-import math
 import weakref
-from collections.abc import Callable
 
 from kappanb.engines.engine import Complex, Log, Printed, Snapshot, Voxel
-from kappanb.engines.formulas import Compiled, Formulas
+from kappanb.engines.faults import bad_rate, check_amount
+from kappanb.engines.formulas import Compiled, CountCell, Formulas
 from kappanb.engines.kernel.agenda import Agenda, Trigger
 from kappanb.engines.kernel.port import FAILED, RUNNING, STOPPED, Port, Request
 from kappanb.engines.kernel.sheet import TIME, VOLTAGE, Sheet, value_of
 from kappanb.engines.plan import Plan, Start
-from kappanb.language import limits, printer
+from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
 from kappanb.language.expressions import Expression
-from kappanb.language.patterns import Pattern
 from kappanb.language.program import Apply, Intervention, Report, Text, Update
 from kappanb.language.rules import Rule
 from kappanb.native import Callback, Int32, Memory
@@ -25,7 +23,7 @@ from kappanb.native import Callback, Int32, Memory
 class Tables:
     """The part of a compiled plan that is the same in both engines."""
 
-    def __init__(self, plan: Plan, count_cell: Callable[[Formulas, Pattern], int]) -> None:
+    def __init__(self, plan: Plan, count_cell: CountCell | None = None) -> None:
         program = plan.program
         self.plan = plan
         self.memory = Memory()
@@ -119,7 +117,7 @@ class CompiledEngine(abc.ABC):
     def _begin(self, start: Start) -> None:
         self.port.voltage = self._values[VOLTAGE] = start.voltage
         for name, value in start.values.items():
-            self._pin(name, value)
+            self._shared.formulas.pin(self._sheet, name, value)
         value_of(self._sheet, self._everything)
         for initial in self._shared.plan.program.initial:
             self._carry_out(initial)
@@ -144,7 +142,7 @@ class CompiledEngine(abc.ABC):
 
     def set(self, name: str, value: float) -> None:
         self._count()
-        self._pin(name, value)
+        self._shared.formulas.pin(self._sheet, name, value)
         value_of(self._sheet, self._everything)
         self._restart()
         self._intervene()
@@ -155,10 +153,6 @@ class CompiledEngine(abc.ABC):
         names = (rule.name for rule in self._shared.plan.program.rules)
         firings = dict(zip(names, self._firings(), strict=False))
         return Log(firings, list(self._printed), list(self._snapshots), self._stopped_at)
-
-    def _pin(self, name: str, value: float) -> None:
-        cell = self._shared.formulas.variables[name]
-        self._values[cell], self._sheet.pinned[cell] = value, True
 
     def _value(self, expression: Expression) -> float:
         return value_of(self._sheet, self._shared.expressions[expression].formula)
@@ -177,9 +171,7 @@ class CompiledEngine(abc.ABC):
     def _fault(self, request: int, index: int) -> KappaError:
         when = f"at t = {self._now:g} ms"
         if request == Request.BAD_RATE:
-            rule, rate = self._rate_fault(index)
-            value = "not a number (NaN)" if math.isnan(rate) else f"negative ({rate:g})"
-            return KappaError(f"the rate of rule '{rule.name}' is {value} {when}", rule.place)
+            return bad_rate(*self._rate_fault(index), self._now)
         if request == Request.ENDLESS_INSTANT:
             rule, _ = self._rate_fault(index)
             return KappaError(
@@ -201,7 +193,7 @@ class CompiledEngine(abc.ABC):
             if isinstance(effect, Apply):
                 self._carry_out(effect)
             elif isinstance(effect, Update):
-                self._pin(effect.name, self._value(effect.value))
+                self._shared.formulas.pin(self._sheet, effect.name, self._value(effect.value))
                 value_of(self._sheet, self._everything)
             else:
                 self._report(effect)
@@ -214,13 +206,7 @@ class CompiledEngine(abc.ABC):
 
     def _carry_out(self, application: Apply) -> None:
         times = self._value(application.times)
-        if not times >= 0 or (math.isinf(times) and not any(application.rule.left)):
-            text = printer.side(application.rule.right or application.rule.left)
-            raise KappaError(
-                f"the amount of {text} is {times:g} at t = {self._now:g} ms; "
-                "it must be a finite number, 0 or more",
-                application.rule.place,
-            )
+        check_amount(application.rule, times, self._now)
         self._apply(self._rule_of[id(application)], times)
         self.raise_fault()
         self._count()

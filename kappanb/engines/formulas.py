@@ -41,6 +41,8 @@ _OPERATORS = {
 }
 _FIXED_CELLS = 4
 
+CountCell = Callable[["Formulas", Pattern], int]
+
 
 class Step(NamedTuple):
     operator: int
@@ -57,13 +59,12 @@ class Compiled(NamedTuple):
 class Formulas:
     """Gives every expression of a model a cell. Equal expressions share one."""
 
-    def __init__(
-        self, plan: Plan, memory: Memory, count_cell: Callable[[Formulas, Pattern], int]
-    ) -> None:
+    def __init__(self, plan: Plan, memory: Memory, count_cell: CountCell | None = None) -> None:
         """`count_cell` finds or makes the input cell that counts a connected pattern."""
+        self.counted: dict[Pattern, int] = {}  # without `count_cell`, a cell for each pattern
         self._plan = plan
         self._memory = memory
-        self._count_cell = count_cell
+        self._count_cell = count_cell or Formulas._own_count_cell
         self._start = [0.0] * _FIXED_CELLS
         self._varying = set(range(_FIXED_CELLS))
         self._steps: dict[int, Step] = {}
@@ -86,6 +87,16 @@ class Formulas:
         cell = self._new_cell()
         self._varying.add(cell)
         return cell
+
+    def _own_count_cell(self, pattern: Pattern) -> int:
+        if pattern not in self.counted:
+            self.counted[pattern] = self.new_input()
+        return self.counted[pattern]
+
+    def pin(self, sheet: Sheet, name: str, value: float) -> None:
+        """Set a variable. `everything` then carries the change through."""
+        cell = self.variables[name]
+        sheet.values[cell], sheet.pinned[cell] = value, True
 
     def cell(self, expression: Expression) -> int:
         match expression:

@@ -9,7 +9,7 @@ from kappanb.experiments.geometry import Dendrite, Spine
 from kappanb.experiments.inputs import Background, CalciumPulse, Channel, Pairing
 from kappanb.language import model, source
 
-__all__ = ["calcium_pump", "camkii_spine"]
+__all__ = ["calcium_pump", "calcium_spread", "camkii_spine"]
 
 
 def calcium_pump() -> Experiment:
@@ -35,6 +35,19 @@ def camkii_spine() -> Experiment:
         duration=6000,
         settle=100,
         v_init=-65,
+    )
+
+
+def calcium_spread() -> Experiment:
+    """Calcium spreading from the synapse through a buffered spine. It needs SpatialKappa."""
+    return Experiment(
+        _rules("calcium_spread.ka"),
+        spine=Spine(head_diameter=0.2, head_length=1.0),
+        ions={"ca": 2},
+        entry="head[0]",
+        inputs={"pulse": CalciumPulse(start=1, stop=2, conductance=2e-4)},
+        duration=10,
+        every=0.1,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -134,6 +135,11 @@ class Experiment:
             return self.duration / SAMPLES_OF_RULES_ALONE
         steps = 1 if self.duration <= SHORT_RUN else max(int(LONG_RUN_INTERVAL / self.dt + 1e-9), 1)
         return steps * self.dt
+
+    @property
+    def _samples(self) -> int:
+        end = round(self.duration / self.dt) * self.dt if self.spine else self.duration
+        return math.floor(end / self.interval + 1e-9) + 1
 
     @property
     def _membrane_columns(self) -> list[str]:

@@ -15,12 +15,12 @@ import pandas as pd
 
 from kappanb.experiments import traces
 from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.files import writing
 from kappanb.experiments.run import Run
 from kappanb.experiments.workers import POOL, Crew, Pool
 from kappanb.language.diagnostics import KappaWarning, NoTwin
 
 TRACES = ("noisy", "deterministic")
-NO_SPATIAL_TWIN = "a model with voxels has no deterministic twin"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,8 +68,6 @@ class Result:
 
     def to_csv(self, path: str | os.PathLike[str], units: str = "molecules") -> None:
         """Write `to_frame` for a spreadsheet, with units in the headers."""
-        from kappanb.experiments.files import writing
-
         writing.write_bytes(path, writing.csv_bytes(self.to_frame(units)))
 
     def _traces(self) -> dict[str, pd.DataFrame]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from kappanb.language.diagnostics import Place
@@ -114,3 +114,10 @@ def site_type(side: Side, end: End) -> SiteType:
     agent = side[end[0]]
     assert agent
     return SiteType(agent.name, end[1])
+
+
+def mentioning(agent: Agent, other: Agent) -> Agent:
+    """With the other's sites too, as simulators want the same on both sides of an arrow."""
+    mentioned = {site.name for site in agent.sites}
+    extra = tuple(Site(site.name) for site in other.sites if site.name not in mentioned)
+    return replace(agent, sites=agent.sites + extra)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from kappanb.language.expressions import (
     Count,
@@ -15,7 +14,7 @@ from kappanb.language.expressions import (
     Variable,
 )
 from kappanb.language.parse_expressions import PRECEDENCE
-from kappanb.language.patterns import ANY, Agent, Link, Side, Site, SiteType
+from kappanb.language.patterns import ANY, Agent, Link, Side, SiteType, mentioning
 from kappanb.language.program import Apply, Effect, Intervention, Program, Text, Update
 from kappanb.language.rules import Rule
 
@@ -53,7 +52,7 @@ def rewrite(rule: Rule) -> str:
     left, right = list(rule.left), list(rule.right)
     for position, (old, new) in enumerate(zip(left, right, strict=True)):
         if old and new:
-            left[position], right[position] = _mentioning(old, new), _mentioning(new, old)
+            left[position], right[position] = mentioning(old, new), mentioning(new, old)
     if rule.transport and not left:
         return rule.transport
     text = f"{_agents(left, right)} {rule.transport or '->'} {_agents(right, left)}".strip()
@@ -61,13 +60,6 @@ def rewrite(rule: Rule) -> str:
         changes = ", ".join(f"{_operand(amount)} {token.name}" for amount, token in rule.tokens)
         return f"{text} | {changes}" if left else f"| {changes}"
     return text
-
-
-def _mentioning(one: Agent, other: Agent) -> Agent:
-    """KaSim wants the same sites on both sides of an arrow."""
-    mentioned = {site.name for site in one.sites}
-    extra = tuple(Site(site.name) for site in other.sites if site.name not in mentioned)
-    return replace(one, sites=one.sites + extra)
 
 
 def side(agents: Side) -> str:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from kappanb.language.diagnostics import Place
-from kappanb.language.expressions import Count, Expression, walk
+from kappanb.language.expressions import Count, Expression, Variable, walk
 from kappanb.language.patterns import Side
 from kappanb.language.rules import Rule
 
@@ -100,6 +100,16 @@ class Program:
     def all_rules(self) -> list[Rule]:
         """The rules that fire by themselves, then those of %init and %mod."""
         return self.rules + [application.rule for application in self.applications()]
+
+    def expanded(self, expressions: Iterable[Expression]) -> list[Expression]:
+        """The parts of the expressions, and of the variables that they use."""
+        parts = [part for expression in expressions for part in walk(expression)]
+        seen = set()
+        for part in parts:
+            if isinstance(part, Variable) and part.name in self.variables and part not in seen:
+                seen.add(part)
+                parts += walk(self.variables[part.name])
+        return parts
 
     def sides(self) -> Iterator[Side]:
         """Every pattern. %init is first: without %agent, the first state seen is the default."""

@@ -12,7 +12,6 @@ from kappanb.language.expressions import (
     Operation,
     Token,
     Variable,
-    walk,
 )
 from kappanb.language.program import Intervention, Program, Update
 
@@ -25,7 +24,7 @@ def check(program: Program) -> None:
         _check_events(program, rates, rule.place)
     for mod in program.interventions:
         _check_events(program, mod.expressions(), mod.place)
-        for part in _expanded(program, [mod.condition]):
+        for part in program.expanded([mod.condition]):
             is_equality = isinstance(part, Operation) and part.operator == "="
             if is_equality and _reads_state(program, part):
                 raise no_meaning("a test that an amount equals a number", mod.place)
@@ -43,26 +42,15 @@ def _follows_events(program: Program, mod: Intervention) -> bool:
         return False
     updates = [effect for effect in mod.effects if isinstance(effect, Update)]
     targets = {Variable(update.name) for update in updates}
-    parts = _expanded(program, (update.value for update in updates))
+    parts = program.expanded((update.value for update in updates))
     return any(p in targets or p == Operation("T") or isinstance(p, Count | Token) for p in parts)
 
 
 def _check_events(program: Program, expressions: Iterable[Expression], place: Place | None) -> None:
-    for part in _expanded(program, expressions):
+    for part in program.expanded(expressions):
         if isinstance(part, Operation) and part.operator in ("E", "E-"):
             raise no_meaning(f"the event count [{part.operator}]", place)
 
 
 def _reads_state(program: Program, expression: Expression) -> bool:
-    return any(isinstance(part, Count | Token) for part in _expanded(program, [expression]))
-
-
-def _expanded(program: Program, expressions: Iterable[Expression]) -> list[Expression]:
-    """The parts of the expressions, and of the variables that they use."""
-    parts = [part for expression in expressions for part in walk(expression)]
-    seen = set()
-    for part in parts:
-        if isinstance(part, Variable) and part.name in program.variables and part.name not in seen:
-            seen.add(part.name)
-            parts += walk(program.variables[part.name])
-    return parts
+    return any(isinstance(part, Count | Token) for part in program.expanded([expression]))

@@ -15,11 +15,10 @@ from kappanb.engines.deterministic.kernel.rosenbrock import LONGEST
 from kappanb.engines.deterministic.kernel.state import Curve, Factors, Ion, Rate, System
 from kappanb.engines.deterministic.network import Network, Reaction, Scheme, network_of
 from kappanb.engines.deterministic.sparsity import eliminate
-from kappanb.engines.formulas import Compiled, Formulas
+from kappanb.engines.formulas import Compiled
 from kappanb.engines.kernel.sheet import MULTIPLY, TIME, VOLTAGE
 from kappanb.engines.plan import Plan
 from kappanb.language.expressions import Number
-from kappanb.language.patterns import Pattern
 from kappanb.language.rules import Rule
 from kappanb.native import Int32, Memory
 
@@ -65,8 +64,7 @@ class DeterministicTables(Tables):
     def __init__(self, plan: Plan) -> None:
         meaning.check(plan.program)
         self.network = plan_network(plan)
-        self._count_cells: dict[Pattern, int] = {}
-        super().__init__(plan, self._count_cell)
+        super().__init__(plan)
         species = len(self.network.species)
         self.token_unknowns = {name: species + i for i, name in enumerate(plan.program.tokens)}
         self.unknowns = species + len(self.token_unknowns)
@@ -75,16 +73,11 @@ class DeterministicTables(Tables):
             self.reactions_of[reaction.scheme].append(reaction)
         self.drives = [d for rule in range(self.first_crossing) for d in self._drives_of(rule)]
         self._readout: dict[int, Row] = {
-            cell: self.network.counts(pattern) for pattern, cell in self._count_cells.items()
+            cell: self.network.counts(pattern) for pattern, cell in self.formulas.counted.items()
         }
         for name, cell in self.formulas.tokens.items():
             self._readout[cell] = {self.token_unknowns[name]: 1}
         self._lay_out()
-
-    def _count_cell(self, formulas: Formulas, pattern: Pattern) -> int:
-        if pattern not in self._count_cells:
-            self._count_cells[pattern] = formulas.new_input()
-        return self._count_cells[pattern]
 
     def _drives_of(self, index: int) -> Iterable[Drive]:
         rule, formulas = self.rules[index], self.formulas
@@ -150,7 +143,7 @@ class DeterministicTables(Tables):
                 {rank[unknown]: n for unknown, n in row.items()} for row in self._readout.values()
             ),
             readout_cells=memory.array(Int32, self._readout),
-            counts=len(self._count_cells),
+            counts=len(self.formulas.counted),
             rates_read_state=not read.isdisjoint(self._readout),
             rates_read_time=TIME in read,
             rates_read_voltage=VOLTAGE in read,

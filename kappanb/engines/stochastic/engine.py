@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import weakref
 from collections import Counter
 
@@ -11,6 +10,7 @@ import numpy as np
 from kappanb.engines import species
 from kappanb.engines.compiled import CompiledEngine
 from kappanb.engines.engine import Complex
+from kappanb.engines.faults import whole_number
 from kappanb.engines.kernel.port import FAILED
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME
 from kappanb.engines.plan import Start
@@ -91,8 +91,7 @@ class StochasticEngine(CompiledEngine):
     def _apply(self, rule: int, times: float) -> None:
         tables, mixture = self._tables, self.mixture
         channel = mixture.channels[tables.rated + rule - tables.first_application]
-        # KaSim rounds up; the margin is for 0.1 * 3 * 10.
-        whole = math.ceil(min(times, 2.0**62) * (1 - 1e-12))
+        whole = whole_number(times)
         created = len(channel.rule.creations) * whole
         if not channel.rule.matched and mixture.population + created > limits.AGENTS:
             raise KappaError(

@@ -1,0 +1,1 @@
+"""The paper's Java simulator, SpatialKappa, over py4j."""

@@ -1,0 +1,69 @@
+"""A plan in SpatialKappa's dialect.
+
+Names are replaced by plain ones, and expressions by numbers: kappanb evaluates them itself, so
+SpatialKappa's keywords and its smaller expression language do not matter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from kappanb.language.patterns import ANY, BOUND, FREE, Agent, Link, Signatures, SiteType, completed, mentioning
+from kappanb.language.rules import Rule
+
+
+class Translation:
+    def __init__(self, signatures: Signatures) -> None:
+        self._signatures = signatures
+        self._agents = {name: f"A{index}" for index, name in enumerate(signatures)}
+
+    def declarations(self) -> list[str]:
+        return [
+            f"%agent: {self._agents[name]}("
+            + ",".join(
+                f"s{index}" + "".join(f"~v{state}" for state in range(len(states)))
+                for index, states in enumerate(sites.values())
+            )
+            + ")"
+            for name, sites in self._signatures.items()
+        ]
+
+    def rule(self, label: str, rule: Rule, rate: float) -> str:
+        left, right = [], []
+        for old, new in zip(rule.left, rule.right, strict=True):
+            if old and new:
+                left.append(mentioning(old, new))
+                right.append(mentioning(new, old))
+        pairs = list(zip(rule.left, rule.right, strict=True))
+        left += [old for old, new in pairs if old and not new]
+        right += [completed(new, self._signatures) for old, new in pairs if new and not old]
+        return f"'{label}' {self.agents(left)} {rule.transport or '->'} {self.agents(right)} @ {rate:.9E}"
+
+    def group(self, agents: Iterable[Agent]) -> str:
+        """With a location that they share put first, as %init and %obs need it."""
+        listed = list(agents)
+        if len({agent.location for agent in listed}) == 1 and listed[0].location:
+            bare = (replace(agent, location="") for agent in listed)
+            return f"{listed[0].location} {self.agents(bare)}"
+        return self.agents(listed)
+
+    def agents(self, agents: Iterable[Agent]) -> str:
+        return ", ".join(map(self._agent, agents))
+
+    def _agent(self, agent: Agent) -> str:
+        sites = []
+        for site in agent.sites:
+            states = self._signatures[agent.name][site.name]
+            state = f"~v{states.index(site.state)}" if site.state else ""
+            name = self._site(agent.name, site.name)
+            sites.append(f"{name}{state}{self._link(site.link)}{site.channel}")
+        return f"{self._agents[agent.name]}{agent.location}({','.join(sites)})"
+
+    def _site(self, agent: str, site: str) -> str:
+        return f"s{list(self._signatures[agent]).index(site)}"
+
+    def _link(self, link: Link) -> str:
+        if isinstance(link, SiteType):
+            return f"!{self._site(*link)}.{self._agents[link.agent]}"
+        return f"!{link}" if isinstance(link, int) else {FREE: "", BOUND: "!_", ANY: "?"}[link]

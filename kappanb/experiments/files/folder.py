@@ -1,0 +1,87 @@
+"""The folder in which a long job keeps each run as it finishes."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from kappanb import arguments
+from kappanb.experiments import traces
+from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.files import parquet, toml, writing
+from kappanb.experiments.files.toml import FileError
+from kappanb.language.diagnostics import KappaWarning
+
+FORMAT = 1
+MANIFEST = "job.json"
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+
+    def claim(
+        self, experiment: Experiment, values: dict[str, list[float]], engine: str, seed: int | None
+    ) -> int:
+        """Make the folder this job's, or check that it is. Returns the job's seed."""
+        manifest = self.path / MANIFEST
+        if not manifest.exists():
+            self.path.mkdir(parents=True, exist_ok=True)
+            if any(not entry.name.startswith(".") for entry in self.path.iterdir()):
+                raise FileError(f"{self.path} holds other files; give the job a folder of its own")
+            job = {"format": FORMAT, "seed": arguments.seed_or_new(seed), "engine": engine}
+            job |= {"values": values, "experiment": toml.dumps(experiment)}
+            writing.write_bytes(manifest, json.dumps(job, indent=2).encode())
+        saved = _read_manifest(manifest)
+        differences = {
+            "experiment": _essence(saved["experiment"]) != _essence(experiment),
+            "sweep": list(saved["values"].items()) != list(values.items()),
+            "engine": saved["engine"] != engine,
+            "seed": seed not in (None, saved["seed"]),
+        }
+        if what := [name for name, differs in differences.items() if differs]:
+            raise FileError(
+                f"{self.path} belongs to a job with another {' and '.join(what)}; choose a new folder"
+            )
+        return int(saved["seed"])
+
+    def _file(self, point: int, run: int) -> Path:
+        return self.path / f"point{point:04d}-run{run:06d}.parquet"
+
+    def read(self, point: int, run: int) -> NDArray[np.float64] | None:
+        """None for a run that is not there. One that is damaged is computed again."""
+        try:
+            table, _ = parquet.read(self._file(point, run))
+        except FileNotFoundError:
+            return None
+        except FileError as error:
+            warnings.warn(f"{error}; that run is computed again", KappaWarning, stacklevel=2)
+            return None
+        return table.drop(columns="t").to_numpy()
+
+    def write(self, point: int, run: int, rows: NDArray[np.float64], experiment: Experiment) -> None:
+        table: pd.DataFrame = traces.trace(rows, experiment._columns, experiment.interval)
+        parquet.write(table.reset_index(), {"kind": "run"}, self._file(point, run))
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        saved: dict[str, Any] = json.loads(path.read_bytes())
+        toml.check_format(saved["format"], FORMAT, str(path))
+        saved = {key: saved[key] for key in ("seed", "engine", "values", "experiment")}
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
+        raise FileError(f"{path} is cut off or damaged: {error}") from None
+    return saved | {"experiment": toml.loads(saved["experiment"], str(path))}
+
+
+def _essence(experiment: Experiment) -> tuple[object, ...]:
+    """Neither comments nor the names of the rule files change a run."""
+    fields = {name: value for name, value in vars(experiment).items() if name != "model"}
+    return experiment.model.to_kappa(), fields

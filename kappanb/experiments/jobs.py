@@ -1,0 +1,204 @@
+"""Running the many runs of an ensemble or a sweep, on any executor."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent import futures
+from typing import Any, NamedTuple
+
+from kappanb import arguments
+from kappanb.engines.engine import check_engine
+from kappanb.experiments import parameters
+from kappanb.experiments.ensemble import Ensemble, Sweep
+from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.progress import progress_bar
+from kappanb.experiments.result import finished_run
+from kappanb.experiments.statistics import Values
+from kappanb.experiments.workers import POOL, Crew, Pool, WorkerDied, usable_cores
+from kappanb.language.diagnostics import KappaWarning, NoTwin
+
+TWIN = -1  # in the place of a run's number
+TRIES = 3
+TASKS_PER_WORKER = 4
+
+
+class Task(NamedTuple):
+    point: int
+    run: int
+
+
+def compute(
+    experiment: Experiment, seed: int, engine: str, task: Task, workers: Pool | Crew | None = None
+) -> Values | str:
+    """A run's rows, or why there is no twin. The twin gets the spike times of run 0."""
+    key = (task.point, max(task.run, 0))
+    try:
+        chosen = "deterministic" if task.run == TWIN else engine
+        return finished_run(experiment, seed, chosen, key, workers or POOL)._rows()
+    except NoTwin as error:
+        return str(error)
+
+
+class Job:
+    """Results are folded in the order of their tasks, so nothing depends on the executor."""
+
+    def __init__(self, ensemble: Ensemble, folder: Any = None, twin: bool = True) -> None:
+        self.ensemble = ensemble
+        self.crew = Crew(POOL)
+        self._folder = folder
+        self._with_twin = twin and not ensemble.experiment.model._program.geometry
+        self._twins: dict[tuple[int, ...], Values] = {}
+        self._running: dict[futures.Future[Values | str], Task] = {}
+        self._done: dict[Task, Values | str] = {}
+        self._tries: Counter[Task] = Counter()
+        self._own: futures.Executor | None = None
+
+    @classmethod
+    def of(
+        cls,
+        experiment: Experiment,
+        values: Mapping[str, Iterable[float]],
+        runs: int,
+        seed: int | None,
+        engine: str,
+        folder: str | os.PathLike[str] | None,
+    ) -> Job:
+        check_engine(engine, experiment.model)
+        if engine == "deterministic":
+            raise ValueError("the runs of an ensemble are noisy; it has the twin beside them")
+        runs = arguments.at_least_one("runs", runs)
+        listed = {name: _listed(experiment, name, each) for name, each in values.items()}
+        kind = Sweep if values else Ensemble
+        ensemble = kind(experiment, listed, runs, arguments.seed_or_new(seed), engine)
+        if folder is None:
+            return cls(ensemble)
+        from kappanb.experiments.files.folder import Folder  # pyarrow is slow to import
+
+        kept = Folder(folder)
+        ensemble.seed = kept.claim(experiment, listed, engine, None if seed is None else ensemble.seed)
+        return cls(ensemble, kept)
+
+    def run(self, executor: Any, keep_runs: bool, progress: bool) -> Ensemble:
+        ensemble = self.ensemble
+        with progress_bar(ensemble.requested * len(ensemble._points), progress) as bar:
+            try:
+                self.work(executor, keep_runs, bar.update)
+            except KeyboardInterrupt:
+                for task in sorted(self._done):
+                    self._fold(task, keep_runs)
+                message = f"interrupted: {ensemble.finished} finished runs are kept"
+                warnings.warn(message, KappaWarning, stacklevel=3)
+        return self.sealed(keep_runs)
+
+    def sealed(self, keep_runs: bool) -> Ensemble:
+        self.ensemble._seal(keep_runs)
+        if self._twins:
+            self.ensemble.deterministic = self.ensemble._joined(self._twins, [])
+        return self.ensemble
+
+    def work(self, executor: Any, keep_runs: bool, on_run: Callable[[], object]) -> None:
+        self._executor, window = self._choose(executor)
+        to_submit, to_fold = itertools.tee(self._tasks())
+        try:
+            for task in itertools.islice(to_submit, window):
+                self._begin(task)
+            for task in to_fold:
+                while task not in self._done:
+                    self._collect()
+                self._fold(task, keep_runs)
+                if task.run != TWIN:
+                    on_run()
+                for later in itertools.islice(to_submit, 1):
+                    self._begin(later)
+        finally:
+            self._stop()
+
+    def _choose(self, executor: Any) -> tuple[futures.Executor, int]:
+        """The executor, and how many tasks may be ahead of the next one to fold."""
+        if executor is None:
+            self._own = futures.ThreadPoolExecutor(usable_cores())
+            return self._own, TASKS_PER_WORKER * usable_cores()
+        if hasattr(executor, "get_executor"):  # a Dask client
+            threads = sum(executor.nthreads().values())
+            return executor.get_executor(pure=False), TASKS_PER_WORKER * max(threads, 16)
+        if not hasattr(executor, "submit"):
+            raise TypeError(f"executor must be a concurrent.futures executor or a Dask client: {executor!r}")
+        return executor, TASKS_PER_WORKER * getattr(executor, "_max_workers", 64)
+
+    def _tasks(self) -> Iterator[Task]:
+        runs = range(TWIN if self._with_twin else 0, self.ensemble.requested)
+        return (Task(point, run) for point in range(len(self.ensemble._points)) for run in runs)
+
+    def _begin(self, task: Task) -> None:
+        saved = self._folder.read(*task) if self._folder and task.run != TWIN else None
+        if saved is not None:
+            self._done[task] = saved
+            return
+        ensemble = self.ensemble
+        given = (ensemble._experiments[task.point], ensemble.seed, ensemble.engine, task)
+        in_this_process = isinstance(self._executor, futures.ThreadPoolExecutor)
+        try:
+            future = self._executor.submit(compute, *given, self.crew if in_this_process else None)
+        except futures.BrokenExecutor:
+            if self._executor is self._own:
+                raise
+            message = "a process of the executor was killed; the job goes on with local workers"
+            warnings.warn(message, KappaWarning, stacklevel=2)
+            self._executor, _ = self._choose(None)
+            self._begin(task)
+        else:
+            self._running[future] = task
+
+    def _collect(self) -> None:
+        for future in futures.wait(self._running, return_when=futures.FIRST_COMPLETED).done:
+            task = self._running.pop(future)
+            try:
+                self._accept(task, future.result())
+            except (WorkerDied, futures.BrokenExecutor) as error:
+                self._tries[task] += 1
+                if self._tries[task] == TRIES:
+                    name = "the twin" if task.run == TWIN else f"run {task.run}"
+                    raise WorkerDied(f"{name} failed {TRIES} times: {error}") from None
+                self._begin(task)
+
+    def _accept(self, task: Task, outcome: Values | str) -> None:
+        self._done[task] = outcome
+        if self._folder and task.run != TWIN:
+            self._folder.write(*task, outcome, self.ensemble._experiments[task.point])
+
+    def _fold(self, task: Task, keep_runs: bool) -> None:
+        outcome = self._done.pop(task)
+        if isinstance(outcome, str):
+            if not task.point:
+                warnings.warn(outcome, KappaWarning, stacklevel=5)
+        elif task.run == TWIN:
+            self._twins[task.point,] = outcome
+        else:
+            self.ensemble._add(*task, outcome, keep_runs)
+
+    def _stop(self) -> None:
+        """Keep what has finished, and stop the rest."""
+        unfinished = [future for future in self._running if not future.cancel()]
+        self.crew.dismiss()
+        if self._own:
+            self._own.shutdown()
+        for future in unfinished:
+            with contextlib.suppress(Exception):
+                self._accept(self._running[future], future.result(timeout=0))
+
+
+def _listed(experiment: Experiment, name: str, values: Iterable[float]) -> list[float]:
+    parameters.locate(experiment, name)
+    if name in (*experiment._columns, "t", "run", "trace"):
+        raise ValueError(f"'{name}' cannot be swept: the results have a column of that name")
+    if not isinstance(values, Iterable) or isinstance(values, str):
+        raise TypeError(f"the values of '{name}' must be a list of numbers, not {values!r}")
+    listed = [arguments.finite(name, value) for value in values]
+    if not listed or len(set(listed)) < len(listed):
+        raise ValueError(f"the values of '{name}' must be one or more, all different: {listed}")
+    return listed

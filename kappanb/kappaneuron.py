@@ -1,0 +1,153 @@
+"""The interface of KappaNEURON, for old scripts: `import kappanb.kappaneuron as KappaNEURON`."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+from neuron import rxd
+
+from kappanb import arguments
+from kappanb.coupling.attachment import Attachment
+from kappanb.coupling.compartment import Recipe
+from kappanb.coupling.ions import checked_initial, checked_ions
+from kappanb.coupling.neuron_internals import h, rxd_state
+from kappanb.language import model, source
+from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
+from kappanb.native import Array
+
+__all__ = ["Kappa", "UnchargedSpecies", "progress"]
+
+# The time is printed every so many ms; False turns that off.
+progress: float = 1.0
+
+VOLUME_TOLERANCE = 0.01
+
+
+class UnchargedSpecies(rxd.Species):  # type: ignore[misc]
+    """A species whose current, such as iGlu, is read as that of a monovalent ion."""
+
+    def __init__(
+        self, regions: Any = None, d: float = 0, name: str | None = None, initial: Any = None
+    ) -> None:
+        super().__init__(regions=regions, d=d, name=name, initial=initial, charge=0)
+
+
+class Kappa:
+    """Kappa rules in each segment of the regions.
+
+    `membrane_species` cross the membrane, and `species` are observed. Each is named after an
+    agent, whose amount its `initial` sets, or after a variable, which its concentration shows.
+    """
+
+    def __init__(
+        self,
+        membrane_species: Iterable[Any] = (),
+        species: Iterable[Any] = (),
+        kappa_file: str | os.PathLike[str] | None = None,
+        regions: Any = None,
+        membrane_flux: bool = True,
+        time_units: str = "ms",
+        seed: int | None = None,
+    ) -> None:
+        if kappa_file is None or regions is None:
+            raise TypeError("Kappa needs a kappa_file and regions")
+        if membrane_flux not in (True, False):
+            raise ValueError(f"membrane_flux must be True or False, not {membrane_flux!r}")
+        rules = model.read((source.from_file(kappa_file),), None, time_units)
+        crossing, observed = list(membrane_species), list(species)
+        for each in observed:
+            if each.name not in rules._program.variables:
+                hint = suggest(each.name, rules._program.variables)
+                raise KappaError(f"{kappa_file} has no observable or variable '{each.name}'{hint}")
+        recipe = Recipe(
+            rules,
+            checked_ions(rules, {each.name: each.charge for each in crossing}),
+            checked_initial(rules, _initial_amounts(rules, crossing + observed)),
+            "stochastic",
+            every=math.inf,  # scripts record with Vectors of their own
+            sets_geometry=False,
+            uncorrected=frozenset(s.name for s in crossing if not (membrane_flux and s.charge)),
+            also_observed=tuple(s.name for s in observed if s.name not in rules.observables),
+        )
+        seed = None if seed is None else arguments.count("seed", seed)
+        self._attachment = _Scheme(recipe, _sections(regions), seed, crossing + observed)
+
+    def setVariable(self, variable: str, value: float) -> None:
+        """Set a %var, before a run or within it."""
+        self._attachment.set(variable, float(value))
+
+    def run_free(self, t_run: float) -> None:
+        """Run the rules alone for so many ms, with no flux to or from NEURON."""
+        duration = arguments.not_negative("t_run", t_run)
+        if not self._attachment.active():
+            raise RuntimeError("call init() or h.finitialize() before run_free")
+        for compartment in self._attachment.active():
+            compartment.engine.port.influx.numpy()[:] = 0.0
+            compartment.engine.advance(duration)
+            compartment.take_stock()
+        self._attachment.rebind()
+
+
+class _Scheme(Attachment):
+    """An attachment that shows its amounts as those of rxd's species."""
+
+    shares_with_rxd = True
+
+    def __init__(self, recipe: Recipe, sections: list[Any], seed: int | None, species: list[Any]) -> None:
+        self._species = {each.name: each for each in species}
+        self._reporter = h.FInitializeHandler(2, self._report_progress)
+        super().__init__(recipe, sections, seed)
+
+    def owned(self, section: Any) -> list[str]:
+        return list(self._species)
+
+    def concentrations(self, segment: Any, names: list[str]) -> list[tuple[str, Array[float]]]:
+        nodes = [(name, node) for name in names for node in self._species[name].nodes(segment)]
+        in_rxd = [(name, rxd_state(node)) for name, node in nodes]
+        return super().concentrations(segment, names) + in_rxd
+
+    def restart(self) -> None:
+        super().restart()
+        stated = self.recipe.model.values.get("vol")
+        for segment in (segment for _, section in self.live() for segment in section):
+            if stated and not math.isclose(stated, segment.volume(), rel_tol=VOLUME_TOLERANCE):
+                warnings.warn(
+                    f"the rules have 'vol' = {stated:g} um3, but {segment} holds "
+                    f"{segment.volume():g} um3; set it with setVariable('vol', ...)",
+                    KappaWarning,
+                    stacklevel=2,
+                )
+                break
+
+    def _report_progress(self) -> None:
+        if progress and self.active():
+            print(f"\rTime = {h.t:12.5f} ms", end="", flush=True)
+            h.CVode().event(h.t + progress, self._report_progress)
+
+
+def _sections(regions: Any) -> list[Any]:
+    listed = [regions] if isinstance(regions, rxd.Region) else list(regions)
+    for region in listed:
+        if region.nrn_region != "i" or region.geometry is not rxd.inside:
+            raise ValueError(
+                "not supported: a region other than the whole cytosol, "
+                "rxd.Region(sections, nrn_region='i')"
+            )
+    return list(dict.fromkeys(section for region in listed for section in region.secs))
+
+
+def _initial_amounts(rules: model.Model, species: list[Any]) -> dict[str, float]:
+    amounts = {}
+    for each in species:
+        if each.d:
+            raise ValueError(f"not supported: diffusion of '{each.name}', which the rules hold")
+        if each.initial is None:
+            warnings.warn(f"'{each.name}' has no initial concentration; it starts at 0", KappaWarning, stacklevel=3)
+            each.initial = 0
+        if each.initial or each.name in rules.agents:
+            amounts[each.name] = each.initial
+    return amounts
