@@ -76,7 +76,9 @@ def bngl(model: kn.Model) -> str:
         "seed species": [f"{species} {amount:.0f}" for species, amount in seeds.items()],
         "observables": [
             f"Molecules o{index} "
-            + " ".join(_side(p.pattern) for p in walk(program.variables[name]) if isinstance(p, Count))
+            + " ".join(
+                _side(p.pattern) for p in walk(program.variables[name]) if isinstance(p, Count)
+            )
             for index, name in enumerate(program.observables)
         ],
         "reaction rules": rules,

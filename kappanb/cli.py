@@ -12,7 +12,7 @@ from pathlib import Path
 
 import kappanb as kn
 from kappanb import launching
-from kappanb.engines.engine import ENGINES
+from kappanb.engines.engine import ENGINES, default_engine
 
 INTERRUPTED = 130
 
@@ -20,7 +20,7 @@ INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(argv)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: _say(f"warning: {message}")  # type: ignore[assignment]
+        warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
         try:
             return int(options.command(options) or 0)
         except BrokenPipeError:
@@ -30,7 +30,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             _say("interrupted")
             return INTERRUPTED
         except OSError as error:
-            _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+            _say(
+                f"error: {error.filename}: {error.strerror}"
+                if error.filename
+                else f"error: {error}"
+            )
         except (ValueError, TypeError, RuntimeError, ImportError, MemoryError) as error:
             _say(f"error: {error}")
     return 1
@@ -66,7 +70,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--seed", type=int, help="by default a saved result's, or a new one")
     run.add_argument("--runs", type=int, help="run an ensemble of so many")
     run.add_argument("--engine", choices=ENGINES)
-    run.add_argument("-o", "--output", type=Path, help="a .parquet or .csv file; else CSV is printed")
+    run.add_argument(
+        "-o", "--output", type=Path, help="a .parquet or .csv file; else CSV is printed"
+    )
     run.set_defaults(command=_run)
 
     app = commands.add_parser("app", help="serve the Explorer on this machine")
@@ -111,9 +117,8 @@ def _run(options: argparse.Namespace) -> int:
     opened = launching.open_any(options.files, options.dialect, options.time_units)
     experiment = opened.experiment.with_values(dict(options.set))
     saved = opened.saved
-    seed = options.seed if options.seed is not None else saved and saved.seed
-    spatial = "spatialkappa" if experiment.model._program.geometry else "stochastic"
-    engine = options.engine or (saved.engine if saved else spatial)
+    seed = saved.seed if saved and options.seed is None else options.seed
+    engine = options.engine or (saved.engine if saved else default_engine(experiment.model))
     runs = options.runs if options.runs is not None else getattr(saved, "requested", None)
     outcome: kn.Result | kn.Ensemble
     if isinstance(saved, kn.Sweep):

@@ -97,7 +97,9 @@ class _Scheme(Attachment):
 
     shares_with_rxd = True
 
-    def __init__(self, recipe: Recipe, sections: list[Any], seed: int | None, species: list[Any]) -> None:
+    def __init__(
+        self, recipe: Recipe, sections: list[Any], seed: int | None, species: list[Any]
+    ) -> None:
         self._species = {each.name: each for each in species}
         self._reporter = h.FInitializeHandler(2, self._report_progress)
         super().__init__(recipe, sections, seed)
@@ -146,7 +148,11 @@ def _initial_amounts(rules: model.Model, species: list[Any]) -> dict[str, float]
         if each.d:
             raise ValueError(f"not supported: diffusion of '{each.name}', which the rules hold")
         if each.initial is None:
-            warnings.warn(f"'{each.name}' has no initial concentration; it starts at 0", KappaWarning, stacklevel=3)
+            warnings.warn(
+                f"'{each.name}' has no initial concentration; it starts at 0",
+                KappaWarning,
+                stacklevel=3,
+            )
             each.initial = 0
         if each.initial or each.name in rules.agents:
             amounts[each.name] = each.initial

@@ -30,7 +30,9 @@ class Opened(NamedTuple):
         return self.experiment.model
 
 
-def open_any(names: Sequence[str], dialect: int | None = None, time_units: str | None = None) -> Opened:
+def open_any(
+    names: Sequence[str], dialect: int | None = None, time_units: str | None = None
+) -> Opened:
     """Kappa files, or one saved file, or the name of an example."""
     first, examples = Path(names[0]), kn.examples.__all__
     is_example = names[0] in examples and not first.is_file()
@@ -41,15 +43,22 @@ def open_any(names: Sequence[str], dialect: int | None = None, time_units: str |
         model = kn.Model.from_file(*names, dialect=dialect, time_units=time_units or "ms")
         return Opened(kn.Experiment(model, spine=None))
     if len(names) > 1 or dialect or time_units:
-        raise ValueError(f"{first} is a whole experiment: more files, --dialect and --time-units are for Kappa files")
+        raise ValueError(
+            f"{first} is a whole experiment: "
+            "more files, --dialect and --time-units are for Kappa files"
+        )
     loaded = getattr(kn.examples, names[0])() if is_example else kn.load(first)
-    return Opened(loaded) if isinstance(loaded, kn.Experiment) else Opened(loaded.experiment, loaded)
+    return (
+        Opened(loaded) if isinstance(loaded, kn.Experiment) else Opened(loaded.experiment, loaded)
+    )
 
 
 def tutorials() -> list[Path]:
     """In the package when it is installed, and beside it in a checkout."""
     package = Path(__file__).parent
-    folder = package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
+    folder = (
+        package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
+    )
     return sorted(folder.glob("*.ipynb"))
 
 
@@ -68,7 +77,10 @@ def copy_tutorials(folder: Path) -> list[Path]:
 def lab(folder: Path, port: int | None, browser: bool) -> int:
     _require("jupyterlab")
     first = copy_tutorials(folder)[0]
-    options = [f"--ServerApp.root_dir={folder.resolve()}", f"--LabApp.default_url=/lab/tree/{first.name}"]
+    options = [
+        f"--ServerApp.root_dir={folder.resolve()}",
+        f"--LabApp.default_url=/lab/tree/{first.name}",
+    ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options.append("--allow-root")  # in a container there is no one else
     return _serve(["jupyterlab", "--ip=127.0.0.1", *options], port, browser, {})
@@ -82,7 +94,9 @@ def app(names: Sequence[str], port: int | None, browser: bool) -> int:
     cell = {"cell_type": "code", "id": "app", "source": _APP_CODE, "metadata": {}}
     notebook = {
         "cells": [cell | {"outputs": [], "execution_count": None}],
-        "metadata": {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}},
+        "metadata": {
+            "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}
+        },
         "nbformat": 4,
         "nbformat_minor": 5,
     }
@@ -104,7 +118,9 @@ def _require(package: str) -> None:
 
 def _serve(command: list[str], port: int | None, browser: bool, environment: dict[str, str]) -> int:
     options = ([f"--port={port}"] if port else []) + ([] if browser else ["--no-browser"])
-    server = subprocess.Popen([sys.executable, "-m", *command, *options], env=os.environ | environment)
+    server = subprocess.Popen(
+        [sys.executable, "-m", *command, *options], env=os.environ | environment
+    )
     signal.signal(signal.SIGTERM, lambda *_: server.terminate())
     signal.signal(signal.SIGINT, lambda *_: server.terminate())
     return server.wait()

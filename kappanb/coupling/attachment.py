@@ -74,10 +74,9 @@ class Attachment:
 
     def _repeats(self, other: Attachment) -> bool:
         """The same model again, or the same notebook cell run again."""
-        if self._origin and other._origin and self._origin[0] == other._origin[0]:
-            if self._origin[1] != other._origin[1]:
-                return True
-        return self.recipe.model.text == other.recipe.model.text
+        mine, theirs = self._origin, other._origin
+        is_rerun = bool(mine and theirs and mine[0] == theirs[0] and mine[1] != theirs[1])
+        return is_rerun or self.recipe.model.text == other.recipe.model.text
 
     def _check_apart(self, other: Attachment, section: Any) -> None:
         for name in self.owned(section):

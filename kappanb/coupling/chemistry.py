@@ -43,11 +43,9 @@ class Chemistry:
         columns = [*membrane_columns(recipe.ions), *recipe.model.observables]
         tables = {name: each.rows() for name, each in self._attachment.recorded.items()}
         rows = np.concatenate([np.empty((0, 1 + len(columns))), *tables.values()])
-        times, time_codes = np.unique(rows[:, 0].round(7), return_inverse=True)
-        segment_codes = np.repeat(np.arange(len(tables)), [len(t) for t in tables.values()])
-        index = pd.MultiIndex(
-            [list(tables), times], [segment_codes, time_codes], names=["segment", "t"]
-        )
+        sizes = [len(table) for table in tables.values()]
+        segments = pd.Index(list(tables)).repeat(sizes)
+        index = pd.MultiIndex.from_arrays([segments, rows[:, 0].round(7)], names=["segment", "t"])
         return pd.DataFrame(rows[:, 1:], index=index, columns=columns, copy=False)
 
     @property

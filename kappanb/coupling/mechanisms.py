@@ -9,15 +9,21 @@ from typing import Any
 from kappanb.coupling.neuron_internals import h
 
 _COMMENTS = re.compile(r"\bCOMMENT\b.*?\bENDCOMMENT\b|[:?][^\n]*", re.DOTALL)
-_WRITES = re.compile(r"\bUSEION\s+\w+\s+(?:READ\s+\w+(?:\s*,\s*\w+)*\s+)?WRITE\s+(\w+(?:\s*,\s*\w+)*)")
+_WRITES = re.compile(
+    r"\bUSEION\s+\w+\s+(?:READ\s+\w+(?:\s*,\s*\w+)*\s+)?WRITE\s+(\w+(?:\s*,\s*\w+)*)"
+)
 
 
 def register_ion(name: str, valence: int | None) -> None:
     """Make NEURON know the ion. A valence of None takes whichever it has."""
     if not hasattr(h, f"{name}_ion"):
-        taken = [used for used in (f"{name}i", f"{name}o", f"i{name}", f"e{name}") if hasattr(h, used)]
+        taken = [
+            used for used in (f"{name}i", f"{name}o", f"i{name}", f"e{name}") if hasattr(h, used)
+        ]
         if taken or not name.isidentifier() or h.ion_register(name, valence or 0) < 0:
-            cause = f"it uses the name '{taken[0]}' already" if taken else "the name is not valid there"
+            cause = (
+                f"it uses the name '{taken[0]}' already" if taken else "the name is not valid there"
+            )
             raise ValueError(f"NEURON cannot have an ion '{name}': {cause}")
     known = h.ion_charge(f"{name}_ion")
     if valence is not None and known != valence:

@@ -181,7 +181,7 @@ class CompiledEngine(abc.ABC):
             )
         causes: dict[int, str] = {
             Request.TOO_MANY_AGENTS: f"the mixture passed the limit of {limits.AGENTS:,} agents",
-            Request.OUT_OF_MEMORY: f"the mixture passed the limit of {limits.MIXTURE_BYTES:,} bytes",
+            Request.OUT_OF_MEMORY: f"the mixture passed its limit, {limits.MIXTURE_BYTES:,} bytes,",
             Request.DIVERGED: "the deterministic solution grows without bound",
         }
         return KappaError(f"{causes[request]} {when}")

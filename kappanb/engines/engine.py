@@ -78,6 +78,10 @@ class Engine(Protocol):
     def close(self) -> None: ...
 
 
+def default_engine(model: Model) -> str:
+    return "spatialkappa" if model._program.geometry else "stochastic"
+
+
 def check_engine(name: str, model: Model) -> None:
     if name not in ENGINES:
         raise ValueError(f"there is no engine {name!r}{suggest(name, ENGINES)}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from importlib import resources
 
 from kappanb.experiments.experiment import Experiment
@@ -49,6 +50,10 @@ def calcium_spread() -> Experiment:
         duration=10,
         every=0.1,
     )
+
+
+def _by_name() -> dict[str, Callable[[], Experiment]]:
+    return {name: globals()[name] for name in __all__}
 
 
 def _rules(name: str) -> model.Model:

@@ -160,7 +160,13 @@ class Controls:
         self._synapse(h.ExpSyn, "dendrite", 0.0, {"tau": TRIGGER_DECAY}, peak, self._due(spikes))
 
     def _synapse(
-        self, kind: Any, part: str, x: float, settings: dict[str, float], weight: float, due: list[float]
+        self,
+        kind: Any,
+        part: str,
+        x: float,
+        settings: dict[str, float],
+        weight: float,
+        due: list[float],
     ) -> Any:
         def make() -> tuple[Any, Any]:
             synapse = kind(self.sections[part](x))

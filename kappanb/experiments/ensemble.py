@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 import os
@@ -99,7 +100,11 @@ class Ensemble:
 
     def to_frame(self, units: str = "molecules") -> pd.DataFrame:
         """The runs, or else their mean and SD, with the twin: one table with a column "trace"."""
-        parts = {"noisy": self.runs} if self.runs is not None else {"mean": self.mean(), "sd": self.std()}
+        parts = (
+            {"noisy": self.runs}
+            if self.runs is not None
+            else {"mean": self.mean(), "sd": self.std()}
+        )
         if self.deterministic is not None:
             parts["deterministic"] = self.deterministic
         tables = [
@@ -113,7 +118,11 @@ class Ensemble:
 
     def rerun(self, **options: object) -> Ensemble:
         """Run it again with its seed. The options are those of `Experiment.ensemble`."""
-        given: dict[str, Any] = {"engine": self.engine, "keep_runs": self.runs is not None, **options}
+        given: dict[str, Any] = {
+            "engine": self.engine,
+            "keep_runs": self.runs is not None,
+            **options,
+        }
         if self.values:
             return self.experiment.sweep(self.values, self.requested, self.seed, **given)
         return self.experiment.ensemble(self.requested, self.seed, **given)
@@ -154,6 +163,14 @@ class Ensemble:
             rows = len(self._kept[point][run])
             self._kept[point][run], first = values[first : first + rows], first + rows
 
+    def _so_far(self) -> Ensemble:
+        """A copy of an ensemble that keeps its runs and is still growing."""
+        partial = copy.copy(self)
+        partial._statistics = copy.deepcopy(self._statistics)
+        partial._kept = [dict(kept) for kept in self._kept]
+        partial._seal(keep=True)
+        return partial
+
     def _statistic(self, at: Callable[[int], Values]) -> pd.DataFrame:
         points = (point for point, statistics in enumerate(self._statistics) if statistics.runs)
         return self._joined({(point,): at(point) for point in points}, [])
@@ -166,7 +183,11 @@ class Ensemble:
         times = [traces.times(len(v), self._experiments[k[0]].interval) for k, v in parts.items()]
         arrays = [*(np.repeat(label, lengths) for label in labels), np.concatenate([[], *times])]
         names = [*self.values, *levels, "t"]
-        index = pd.MultiIndex.from_arrays(arrays, names=names) if labels else pd.Index(arrays[0], name="t")
+        index = (
+            pd.MultiIndex.from_arrays(arrays, names=names)
+            if labels
+            else pd.Index(arrays[0], name="t")
+        )
         values = np.concatenate([np.empty((0, len(self._columns))), *parts.values()])
         return pd.DataFrame(values, index=index, columns=self._columns, copy=False)
 

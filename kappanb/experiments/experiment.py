@@ -97,7 +97,11 @@ class Experiment:
         initial = checked_initial(self.model, self.initial)
         if not isinstance(self.inputs, Mapping):
             raise TypeError("inputs maps names to inputs, as in {'pulse': CalciumPulse()}")
-        given: dict[str, Mapping[str, Any]] = {"ions": ions, "initial": initial, "inputs": self.inputs}
+        given: dict[str, Mapping[str, Any]] = {
+            "ions": ions,
+            "initial": initial,
+            "inputs": self.inputs,
+        }
         if not self.spine and any(given.values()):
             raise ValueError(f"{next(n for n in given if given[n])} needs a spine")
         for name, mapping in (given | {"outside": outside}).items():
@@ -158,9 +162,16 @@ class Experiment:
         """A copy with other values, such as {"k2": 0.2, "spine.head_diameter": 1.0}."""
         return parameters.with_values(self, values)
 
+    def _is_same_as(self, other: Experiment) -> bool:
+        """Neither comments nor the names of the rule files change a run."""
+        alike = self.model.to_kappa() == other.model.to_kappa()
+        return alike and vars(self) | {"model": other.model} == vars(other)
+
     # The methods below import late: a worker process needs this class, but not pandas.
 
-    def run(self, seed: int | None = None, *, engine: str = "stochastic", twin: bool = True) -> Result:
+    def run(
+        self, seed: int | None = None, *, engine: str = "stochastic", twin: bool = True
+    ) -> Result:
         """The noisy trace and, unless `twin` is False, its deterministic twin."""
         from kappanb.experiments.result import run_experiment
 

@@ -97,7 +97,9 @@ class InNeuron:
     def change(self, experiment: Experiment) -> None:
         """Take on new inputs."""
         self._experiment = experiment
-        for name, crossing in zip(experiment.ions, self._compartments[0].patch.crossings, strict=True):
+        for name, crossing in zip(
+            experiment.ions, self._compartments[0].patch.crossings, strict=True
+        ):
             crossing.outside = experiment.outside.get(name, math.nan)
 
     def close(self) -> None:

@@ -13,7 +13,13 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
 from kappanb import arguments
-from kappanb.experiments.quantities import check_quantities, point_conductance, quantity, time, voltage
+from kappanb.experiments.quantities import (
+    check_quantities,
+    point_conductance,
+    quantity,
+    time,
+    voltage,
+)
 from kappanb.language.diagnostics import suggest
 
 if TYPE_CHECKING:
@@ -21,8 +27,6 @@ if TYPE_CHECKING:
     from kappanb.experiments.experiment import Experiment
 
 _BACKGROUND_BLOCK = 100.0  # ms of spike times that are drawn at once
-
-
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,9 @@ class Pairing(Input):
 
     def _check(self, experiment: Experiment) -> None:
         if self.release_rate and self.transmitter not in experiment.ions:
-            raise ValueError(f"its transmitter must be among the ions, as {{'{self.transmitter}': 0}}")
+            raise ValueError(
+                f"its transmitter must be among the ions, as {{'{self.transmitter}': 0}}"
+            )
         if self.ampa and self.ion_fraction:
             _check_carrier(experiment, self.ion)
         if self.trigger:
@@ -206,7 +212,9 @@ class Background(Input):
             times = (block + random.random(spikes)) * _BACKGROUND_BLOCK
             places = (random.integers(max(self.count, 1), size=spikes) + 0.5) / max(self.count, 1)
             for segment, train in enumerate(trains):
-                train += times[(times >= self.start) & ((places * segments).astype(int) == segment)].tolist()
+                train += times[
+                    (times >= self.start) & ((places * segments).astype(int) == segment)
+                ].tolist()
         for segment, train in enumerate(trains):
             controls.excite("dendrite", (segment + 0.5) / segments, self.ampa, train)
 

@@ -47,9 +47,11 @@ def compute(
 class Job:
     """Results are folded in the order of their tasks, so nothing depends on the executor."""
 
-    def __init__(self, ensemble: Ensemble, folder: Any = None, twin: bool = True) -> None:
+    def __init__(
+        self, ensemble: Ensemble, folder: Any = None, twin: bool = True, pool: Pool = POOL
+    ) -> None:
         self.ensemble = ensemble
-        self.crew = Crew(POOL)
+        self.crew = Crew(pool)
         self._folder = folder
         self._with_twin = twin and not ensemble.experiment.model._program.geometry
         self._twins: dict[tuple[int, ...], Values] = {}
@@ -80,7 +82,9 @@ class Job:
         from kappanb.experiments.files.folder import Folder  # pyarrow is slow to import
 
         kept = Folder(folder)
-        ensemble.seed = kept.claim(experiment, listed, engine, None if seed is None else ensemble.seed)
+        ensemble.seed = kept.claim(
+            experiment, listed, engine, None if seed is None else ensemble.seed
+        )
         return cls(ensemble, kept)
 
     def run(self, executor: Any, keep_runs: bool, progress: bool) -> Ensemble:
@@ -93,13 +97,10 @@ class Job:
                     self._fold(task, keep_runs)
                 message = f"interrupted: {ensemble.finished} finished runs are kept"
                 warnings.warn(message, KappaWarning, stacklevel=3)
-        return self.sealed(keep_runs)
-
-    def sealed(self, keep_runs: bool) -> Ensemble:
-        self.ensemble._seal(keep_runs)
+        ensemble._seal(keep_runs)
         if self._twins:
-            self.ensemble.deterministic = self.ensemble._joined(self._twins, [])
-        return self.ensemble
+            ensemble.deterministic = ensemble._joined(self._twins, [])
+        return ensemble
 
     def work(self, executor: Any, keep_runs: bool, on_run: Callable[[], object]) -> None:
         self._executor, window = self._choose(executor)
@@ -127,7 +128,9 @@ class Job:
             threads = sum(executor.nthreads().values())
             return executor.get_executor(pure=False), TASKS_PER_WORKER * max(threads, 16)
         if not hasattr(executor, "submit"):
-            raise TypeError(f"executor must be a concurrent.futures executor or a Dask client: {executor!r}")
+            raise TypeError(
+                f"executor must be a concurrent.futures executor or a Dask client: {executor!r}"
+            )
         return executor, TASKS_PER_WORKER * getattr(executor, "_max_workers", 64)
 
     def _tasks(self) -> Iterator[Task]:

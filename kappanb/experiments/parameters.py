@@ -51,14 +51,14 @@ def parameters(experiment: Experiment) -> Iterator[Parameter]:
 
 def _parts(experiment: Experiment) -> dict[str, Any]:
     spine = experiment.spine
-    parts = {"spine": spine, "dendrite": spine and spine.dendrite, **experiment.inputs}
+    parts = {**experiment.inputs, "spine": spine, "dendrite": spine and spine.dendrite}
     return {name: part for name, part in parts.items() if part} | {"experiment": experiment}
 
 
 def _around(value: float, unit: str) -> Quantity:
-    if 0 < value < 1e300:
+    if 1e-300 < value < 1e300:
         return Quantity(unit, arguments.finite, value / 100, value * 100, log=True)
-    reach = 2 * abs(value) if 0 < abs(value) < 1e300 else 1.0
+    reach = 2 * abs(value) if 1e-300 < abs(value) < 1e300 else 1.0
     return Quantity(unit, arguments.finite, -reach if value < 0 else 0.0, reach)
 
 
@@ -86,6 +86,28 @@ def locate(experiment: Experiment, name: str) -> tuple[str, str]:
         return group, field
     known = [parameter.name for parameter in parameters(experiment)]
     raise KappaError(f"there is no parameter '{name}'{suggest(name, known)}")
+
+
+def changes_within_a_run(experiment: Experiment, name: str) -> bool:
+    return locate(experiment, name)[0] in (VARIABLES, "outside", *experiment.inputs)
+
+
+def live_change(old: Experiment, new: Experiment) -> tuple[str, float] | None:
+    """The one value by which two experiments differ, if a run can take it on."""
+    before = old.values
+    changed = [(name, value) for name, value in new.values.items() if before.get(name) != value]
+    if len(changed) == 1 and changed[0][0] in before and changes_within_a_run(old, changed[0][0]):
+        return changed[0] if old.with_values(dict(changed)) == new else None
+    return None
+
+
+def canonical(experiment: Experiment, name: str) -> str:
+    """The name as `parameters` gives it."""
+    group, field = locate(experiment, name)
+    for parameter in parameters(experiment):
+        if parameter.group == group and parameter.name in (field, f"{group}.{field}"):
+            return parameter.name
+    raise ValueError(f"'{name}' has no plain number as its value; give it one with with_values")
 
 
 def with_values(experiment: Experiment, values: Mapping[str, float]) -> Experiment:

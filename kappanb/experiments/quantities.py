@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 from kappanb import arguments
 
+Check = Callable[[str, object], float]
+
 
 class Quantity(NamedTuple):
     unit: str
-    check: Callable[[str, object], float]
+    check: Check
     low: float
     high: float
     log: bool = False
@@ -21,8 +23,11 @@ class Quantity(NamedTuple):
         return self.check in (arguments.count, arguments.at_least_one)
 
 
-def quantity(default: float | None, *description: Any, log: bool = False) -> Any:
-    return dataclasses.field(default=default, metadata={"quantity": Quantity(*description, log)})
+def quantity(
+    default: float | None, unit: str, check: Check, low: float, high: float, log: bool = False
+) -> Any:
+    described = Quantity(unit, check, low, high, log)
+    return dataclasses.field(default=default, metadata={"quantity": described})
 
 
 def time(default: float, high: float = 100.0) -> Any:

@@ -23,6 +23,15 @@ from kappanb.language.diagnostics import KappaWarning, NoTwin
 TRACES = ("noisy", "deterministic")
 
 
+@functools.cache
+def package_versions() -> dict[str, str]:
+    versions = {}
+    for package in ("kappanb", "neuron", "numba", "numpy", "pandas"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`noisy` and `deterministic` share the index t (ms). Their columns are v (mV), each
@@ -79,15 +88,6 @@ class Result:
             f"<Result: {' and '.join(self._traces())}, {self.experiment.duration:g} ms of "
             f"{', '.join(self.experiment._columns)}, seed {self.seed}>"
         )
-
-
-@functools.cache
-def package_versions() -> dict[str, str]:
-    versions = {}
-    for package in ("kappanb", "neuron", "numba", "numpy", "pandas"):
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    return versions
 
 
 def finished_run(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from kappanb import arguments
 from kappanb.engines import frames
+from kappanb.engines.deterministic.equations import Equations
 from kappanb.engines.engine import Log, Voxel, check_engine
 from kappanb.experiments import parameters, traces
 from kappanb.experiments.experiment import Experiment, check_size
@@ -76,7 +77,7 @@ class Run:
     def set(self, name: str, value: float) -> None:
         """Change a %var, an input's parameter or an outer concentration, from now on."""
         group, field = parameters.locate(self.experiment, name)
-        if group not in (parameters.VARIABLES, "outside", *self.experiment.inputs):
+        if not parameters.changes_within_a_run(self.experiment, name):
             raise ValueError(f"'{name}' cannot change within a run: use with_values and start anew")
         changed = self.experiment.with_values({name: value})
         if group == parameters.VARIABLES:
@@ -98,7 +99,8 @@ class Run:
         """A spatial model's voxel observables so far; None for any other model."""
         if not self._voxels:
             return None
-        return traces.voxel_table(self._rows(), self._voxels, self._interval)
+        rows = self._rows()
+        return traces.voxel_table(rows, self._voxels, traces.times(len(rows), self._interval))
 
     def complexes(self) -> pd.DataFrame:
         """The complexes present now: their Kappa text, size and count."""
@@ -139,6 +141,10 @@ class Run:
         with self:
             self.advance(max(self.experiment.duration - self._time, 0.0))
             self._close(finished=True)
+
+    def _equations(self) -> Equations:
+        equations: Equations = self._open_worker().call("equations", self.experiment)
+        return equations
 
     def _rows(self) -> NDArray[np.float64]:
         if len(self._pieces) > 1:

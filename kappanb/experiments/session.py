@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kappanb.engines.deterministic.equations import Equations, equations
 from kappanb.engines.engine import Complex, Log, Voxel, final_log
+from kappanb.engines.plan import Start
 from kappanb.experiments.experiment import Experiment
 
 if TYPE_CHECKING:
@@ -23,7 +25,9 @@ class Stretch(NamedTuple):
 class Session:
     _simulation: RulesAlone | InNeuron
 
-    def open(self, experiment: Experiment, engine: str, stream: np.random.SeedSequence) -> list[Voxel]:
+    def open(
+        self, experiment: Experiment, engine: str, stream: np.random.SeedSequence
+    ) -> list[Voxel]:
         if experiment.spine:
             from kappanb.experiments.in_neuron import InNeuron
 
@@ -47,6 +51,10 @@ class Session:
 
     def complexes(self) -> list[Complex]:
         return self._simulation.engine.complexes()
+
+    def equations(self, experiment: Experiment) -> Equations:
+        amounts = dict.fromkeys(experiment.initial, 0.0)
+        return equations(Start.of(experiment.model, tuple(experiment.ions), amounts, True).plan)
 
     def log(self) -> Log:
         return self._simulation.engine.log()

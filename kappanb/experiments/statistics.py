@@ -75,7 +75,9 @@ class Statistics:
         parts["squared deviations", 0] = self._squares
         for level, traces in enumerate(self._buffers):
             parts |= {(f"sketch {level}", number): trace for number, trace in enumerate(traces)}
-        frames = {key: as_trace(part, columns, interval) for key, part in parts.items() if part.size}
+        frames = {
+            key: as_trace(part, columns, interval) for key, part in parts.items() if part.size
+        }
         if not frames:
             return pd.DataFrame()
         return pd.concat(frames, names=["trace", "run"]).reset_index()

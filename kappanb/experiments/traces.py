@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -16,12 +17,14 @@ if TYPE_CHECKING:
 
 PER_MM = {"mM": 1.0, "uM": 1000.0, "µM": 1000.0, "μM": 1000.0}
 AXES = ("x", "y", "z")
+_VOXEL_LABEL = re.compile(r"(.+):([\w+-]+)((?:\[\d+\])+)")
 
 
-def times(count: int, interval: float, first: int = 0) -> pd.Index[float]:
+def times(count: int, interval: float) -> pd.Index[float]:
     """Rounded, so that `frame.loc[0.3]` finds the third multiple of 0.1."""
     digits = 9 - int(np.floor(np.log10(interval)))
-    return pd.Index((np.arange(first, first + count) * interval).round(digits), name="t")
+    index: pd.Index[float] = pd.Index((np.arange(count) * interval).round(digits), name="t")
+    return index
 
 
 def trace(rows: NDArray[np.float64], columns: Sequence[str], interval: float) -> pd.DataFrame:
@@ -29,13 +32,21 @@ def trace(rows: NDArray[np.float64], columns: Sequence[str], interval: float) ->
     return pd.DataFrame(values, index=times(len(rows), interval), columns=list(columns), copy=False)
 
 
-def voxel_table(rows: NDArray[np.float64], voxels: list[Voxel], interval: float) -> pd.DataFrame:
+def voxel_table(
+    rows: NDArray[np.float64], voxels: list[Voxel], index: pd.Index[float]
+) -> pd.DataFrame:
     """A row for each time, observable and voxel. The voxels are the last columns of `rows`."""
     depth = max(len(voxel.position) for voxel in voxels)
     padded = [(*v[:2], *v.position, *(0,) * (depth - len(v.position))) for v in voxels]
     places = pd.DataFrame(padded, columns=["observable", "compartment", *AXES[:depth]])
-    table = times(len(rows), interval).to_frame(index=False).merge(places, how="cross")
+    table = index.to_frame(index=False).merge(places, how="cross")
     return table.assign(count=rows[:, -len(voxels) :].reshape(-1))
+
+
+def voxels_in(frame: pd.DataFrame) -> list[Voxel]:
+    """Those that `simulate` has made columns of."""
+    found = (_VOXEL_LABEL.fullmatch(str(name)) for name in frame.columns)
+    return [Voxel(m[1], m[2], tuple(map(int, re.findall(r"\d+", m[3])))) for m in found if m]
 
 
 def units_of(experiment: Experiment, amounts: str) -> dict[str, str]:

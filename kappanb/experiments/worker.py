@@ -34,7 +34,9 @@ def _answer(session: Session, method: str, arguments: tuple[Any, ...]) -> bytes:
             error = raised
             if not isinstance(error, ValueError | ImportError | RuntimeError):
                 error.add_note(f"In the worker:\n{traceback.format_exc()}")
-    notes = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
+    notes = [
+        str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)
+    ]
     try:
         return pickle.dumps((value, error, notes))
     except Exception:

@@ -54,6 +54,6 @@ def _replaced_agents(program: Program) -> Iterator[str]:
         deleted = {old.name for old, new in pairs if old and not new}
         if both := sorted(deleted & {new.name for old, new in pairs if new and not old}):
             yield (
-                f"{rule.place}: rule '{rule.name}' deletes an agent '{both[0]}' and creates another; "
-                "to keep it, give it the same position and sites on both sides"
+                f"{rule.place}: rule '{rule.name}' deletes an agent '{both[0]}' and creates "
+                "another; to keep it, give it the same position and sites on both sides"
             )

@@ -154,7 +154,9 @@ def _check_variables(program: Program) -> None:
         for effect in intervention.effects:
             if isinstance(effect, Update) and effect.name not in targets:
                 hint = suggest(effect.name, targets)
-                raise KappaError(f"no variable or rule is named '{effect.name}'{hint}", effect.place)
+                raise KappaError(
+                    f"no variable or rule is named '{effect.name}'{hint}", effect.place
+                )
 
 
 def _unknown_variable(variable: Variable, program: Program) -> KappaError:

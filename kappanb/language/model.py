@@ -128,7 +128,11 @@ class Model:
         interventions = [
             replace(mod, effects=effects)
             for mod in program.interventions
-            if (effects := tuple(e for e in mod.effects if not (isinstance(e, Update) and e.name in off)))
+            if (
+                effects := tuple(
+                    e for e in mod.effects if not (isinstance(e, Update) and e.name in off)
+                )
+            )
         ]
         variables = undeclared | program.variables | values
         return replace(program, variables=variables, rules=rules, interventions=interventions)

@@ -57,7 +57,7 @@ def rewrite(rule: Rule) -> str:
         return rule.transport
     text = f"{_agents(left, right)} {rule.transport or '->'} {_agents(right, left)}".strip()
     if rule.tokens:
-        changes = ", ".join(f"{_operand(amount)} {token.name}" for amount, token in rule.tokens)
+        changes = ", ".join(f"{operand(amount)} {token.name}" for amount, token in rule.tokens)
         return f"{text} | {changes}" if left else f"| {changes}"
     return text
 
@@ -108,7 +108,7 @@ def expression(value: Expression) -> str:
             return f"|{value.name}|"
         case Count():
             return f"|{side(value.pattern)}|"
-    operator, operands = value.operator, [_operand(operand) for operand in value.operands]
+    operator, operands = value.operator, list(map(operand, value.operands))
     if operator == "neg":
         return f"-{operands[0]}"
     if operator == "?":
@@ -122,11 +122,11 @@ def expression(value: Expression) -> str:
 
 def _term(value: Expression) -> str:
     if isinstance(value, Operation) and value.operator == "neg":
-        return f" - {_operand(value.operands[0])}"
-    return f" + {_operand(value)}"
+        return f" - {operand(value.operands[0])}"
+    return f" + {operand(value)}"
 
 
-def _operand(value: Expression) -> str:
+def operand(value: Expression) -> str:
     text = expression(value)
     compound = (isinstance(value, Operation) and value.operands) or text.startswith("-")
     return f"({text})" if compound else text
@@ -140,7 +140,7 @@ def _intervention(mod: Intervention) -> str:
 
 def _effect(effect: Effect) -> str:
     if isinstance(effect, Apply):
-        return f"$APPLY {_operand(effect.times)} {rewrite(effect.rule)}"
+        return f"$APPLY {operand(effect.times)} {rewrite(effect.rule)}"
     if isinstance(effect, Update):
         return f"$UPDATE '{effect.name}' {expression(effect.value)}"
     file = f" >{_text(effect.file)}" if effect.file else ""
@@ -148,5 +148,5 @@ def _effect(effect: Effect) -> str:
 
 
 def _text(parts: Text) -> str:
-    joined = " . ".join(f'"{p}"' if isinstance(p, str) else _operand(p) for p in parts)
+    joined = " . ".join(f'"{p}"' if isinstance(p, str) else operand(p) for p in parts)
     return f" ({joined})" if len(parts) > 1 else f" {joined}" if parts else ""

@@ -57,6 +57,10 @@ class Edits(NamedTuple):
     states: list[tuple[End, str]]
     joins: list[tuple[End, End]]
 
+    @property
+    def number(self) -> int:
+        return sum(len(getattr(self, kind)) for kind in self._fields)
+
 
 def edits(left: Side, right: Side, signatures: Signatures) -> Edits:
     before, after = bonds(left), bonds(right)

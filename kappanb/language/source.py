@@ -46,9 +46,11 @@ def from_text(text: str, name: str) -> Source:
 
 
 def from_file(path: str | os.PathLike[str]) -> Source:
-    name = os.fspath(path)
-    with open(name, "rb") as file:
-        data = file.read(limits.FILE_BYTES + 1)
+    with open(path, "rb") as file:
+        return from_bytes(file.read(limits.FILE_BYTES + 1), os.fspath(path))
+
+
+def from_bytes(data: bytes, name: str) -> Source:
     _check_size(len(data), name)
     return from_text(decode(data), name)
 

@@ -28,7 +28,7 @@ from kappanb.native.structs import STRUCTS, ArrayBase, S, Struct
 _BYTE, _INT32, _INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _ADDRESS = _BYTE.as_pointer()
 # By ctypes' code: the type in memory, and the type in a kernel, where integers are 64 bits wide.
-_SCALARS = {
+_SCALARS: dict[str, tuple[Any, Any]] = {
     ctypes.c_int32._type_: (_INT32, types.int64),
     ctypes.c_int64._type_: (_INT64, types.int64),
     ctypes.c_uint64._type_: (_INT64, types.uint64),

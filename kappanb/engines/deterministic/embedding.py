@@ -51,7 +51,9 @@ class Part:
                 elif site.link is BOUND:
                     wanted.bound.append((index, None, 0))
                 elif isinstance(site.link, SiteType):
-                    wanted.bound.append((index, site.link.agent, site_index(signatures, *site.link)))
+                    wanted.bound.append(
+                        (index, site.link.agent, site_index(signatures, *site.link))
+                    )
                 elif end := across.get((position, site.name)):
                     wanted.bonds.append((index, place[end[0]], _bond(side, end, signatures)[1]))
             self._wanted.append(wanted)
@@ -75,7 +77,9 @@ class Part:
                     return None
             for site, partner_name, partner_site in wanted.bound:
                 other, its_site = links[site]
-                if other < 0 or (partner_name and (host[other][0], its_site) != (partner_name, partner_site)):
+                if other < 0 or (
+                    partner_name and (host[other][0], its_site) != (partner_name, partner_site)
+                ):
                     return None
             for site, partner, partner_site in wanted.bonds:
                 other, its_site = links[site]
@@ -116,10 +120,10 @@ class Rewrite:
     def products(self, graph: list[Node], agent_at: dict[int, int]) -> list[Species]:
         """Edit the graph, in which `agent_at` says where the rule's agents are."""
         for position, site in self._freed:
-            other = graph[agent_at[position]][2][site]
-            if other != UNBOUND:
+            across = graph[agent_at[position]][2][site]
+            if across != UNBOUND:
                 _link(graph, (agent_at[position], site), UNBOUND)
-                _link(graph, other, UNBOUND)
+                _link(graph, across, UNBOUND)
         for position, node in self._created:
             agent_at[position] = len(graph)
             graph.append(node)

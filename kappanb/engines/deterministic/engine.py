@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,8 +10,8 @@ from kappanb.engines.compiled import CompiledEngine
 from kappanb.engines.deterministic import meaning
 from kappanb.engines.deterministic.kernel import loop
 from kappanb.engines.deterministic.kernel.rosenbrock import interpolate
-from kappanb.engines.deterministic.network import Reaction
-from kappanb.engines.deterministic.tables import net_change, tables_for
+from kappanb.engines.deterministic.network import Reaction, net_change
+from kappanb.engines.deterministic.tables import tables_for
 from kappanb.engines.engine import Complex
 from kappanb.engines.kernel.sheet import TIME
 from kappanb.engines.plan import Start
@@ -121,13 +119,17 @@ class DeterministicEngine(CompiledEngine):
 
 
 def _exhaust(
-    stoichiometry: Vector, multiplicity: Vector, reactants: list[list[int]], start: Vector, times: float
+    stoichiometry: Vector,
+    multiplicity: Vector,
+    reactants: list[list[int]],
+    start: Vector,
+    times: float,
 ) -> tuple[Vector, float]:
     """The amounts after so many applications, or as many as there can be, and their number."""
     from scipy.integrate import solve_ivp  # slow to import, and seldom needed
 
     def flux(amounts: Vector) -> Vector:
-        return multiplicity * [math.prod(amounts[r].clip(0)) for r in reactants]
+        return multiplicity * np.array([amounts[r].clip(0).prod() for r in reactants], float)
 
     def slope(_: float, state: Vector) -> Vector:
         rates = flux(state[:-1])

@@ -42,7 +42,7 @@ def _follows_events(program: Program, mod: Intervention) -> bool:
         return False
     updates = [effect for effect in mod.effects if isinstance(effect, Update)]
     targets = {Variable(update.name) for update in updates}
-    parts = program.expanded((update.value for update in updates))
+    parts = program.expanded(update.value for update in updates)
     return any(p in targets or p == Operation("T") or isinstance(p, Count | Token) for p in parts)
 
 

@@ -14,10 +14,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from kappanb.engines.deterministic.embedding import Embedding, Part, Rewrite, append
+from kappanb.engines.plan import Plan
 from kappanb.engines.species import Node, Species
 from kappanb.language import limits
 from kappanb.language.diagnostics import NetworkTooLarge
+from kappanb.language.expressions import Number
 from kappanb.language.patterns import Pattern, Side, Signatures, components
+from kappanb.language.rules import Rule
 
 
 class Scheme(NamedTuple):
@@ -59,6 +62,24 @@ class _Group(NamedTuple):
     embeddings: tuple[tuple[Part, Embedding], ...]
 
 
+def plan_network(plan: Plan) -> Network:
+    program = plan.program
+    updated = program.updated()
+
+    def scheme(rule: Rule) -> Scheme:
+        apart = rule.rate != Number(0.0) or rule.name in updated
+        together = apart if rule.unary_rate is None else rule.unary_rate != Number(0.0)
+        return Scheme(rule.left, rule.right, apart, together)
+
+    return network_of(tuple(map(scheme, plan.rules)), program.signatures)
+
+
+def net_change(reaction: Reaction) -> dict[int, int]:
+    change = Counter(reaction.products)
+    change.subtract(reaction.reactants)
+    return {species: amount for species, amount in change.items() if amount}
+
+
 def network_of(schemes: tuple[Scheme, ...], signatures: Signatures) -> Network:
     frozen = tuple((name, tuple(sites.items())) for name, sites in signatures.items())
     outcome = _generate(schemes, frozen)
@@ -69,7 +90,8 @@ def network_of(schemes: tuple[Scheme, ...], signatures: Signatures) -> Network:
 
 @functools.lru_cache(maxsize=8)
 def _generate(
-    schemes: tuple[Scheme, ...], frozen: tuple[tuple[str, tuple[tuple[str, tuple[str, ...]], ...]], ...]
+    schemes: tuple[Scheme, ...],
+    frozen: tuple[tuple[str, tuple[tuple[str, tuple[str, ...]], ...]], ...],
 ) -> Network | str:
     """A refusal is returned, not raised, so that it is cached too."""
     try:
@@ -116,7 +138,9 @@ class _Generator:
                 groups.append(_Group(1 << number, newest, ((part, embedding),)))
                 self.spend(len(earlier))
                 groups += [
-                    _Group(group.parts | 1 << number, newest, (*group.embeddings, (part, embedding)))
+                    _Group(
+                        group.parts | 1 << number, newest, (*group.embeddings, (part, embedding))
+                    )
                     for group in earlier
                     if all(set(embedding).isdisjoint(taken) for _, taken in group.embeddings)
                 ]

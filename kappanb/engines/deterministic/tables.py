@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -13,13 +13,11 @@ from kappanb.engines.deterministic.kernel import loop
 from kappanb.engines.deterministic.kernel.linear import Matrix
 from kappanb.engines.deterministic.kernel.rosenbrock import LONGEST
 from kappanb.engines.deterministic.kernel.state import Curve, Factors, Ion, Rate, System
-from kappanb.engines.deterministic.network import Network, Reaction, Scheme, network_of
+from kappanb.engines.deterministic.network import Reaction, net_change, plan_network
 from kappanb.engines.deterministic.sparsity import eliminate
 from kappanb.engines.formulas import Compiled
 from kappanb.engines.kernel.sheet import MULTIPLY, TIME, VOLTAGE
 from kappanb.engines.plan import Plan
-from kappanb.language.expressions import Number
-from kappanb.language.rules import Rule
 from kappanb.native import Int32, Memory
 
 Row = Mapping[int, float]
@@ -46,18 +44,6 @@ class Drive(NamedTuple):
 @functools.lru_cache(maxsize=8)
 def tables_for(plan: Plan) -> DeterministicTables:
     return DeterministicTables(plan)
-
-
-def plan_network(plan: Plan) -> Network:
-    program = plan.program
-    updated = program.updated()
-
-    def scheme(rule: Rule) -> Scheme:
-        apart = rule.rate != Number(0.0) or rule.name in updated
-        together = apart if rule.unary_rate is None else rule.unary_rate != Number(0.0)
-        return Scheme(rule.left, rule.right, apart, together)
-
-    return network_of(tuple(map(scheme, plan.rules)), program.signatures)
 
 
 class DeterministicTables(Tables):
@@ -107,11 +93,15 @@ class DeterministicTables(Tables):
         read = {cell for drive in self.drives for cell in drive.rate.inputs}
         feedback = {unknown for cell in read for unknown in self._readout.get(cell, ())}
         feedback = feedback if len(feedback) <= MOST_FEEDBACK else set()
-        steered = {
-            unknown
-            for unknown, row in changes.items()
-            if any(not self._readout.keys().isdisjoint(listed[c][0].rate.inputs) for c in row)
-        } if feedback else set()
+        steered = (
+            {
+                unknown
+                for unknown, row in changes.items()
+                if any(not self._readout.keys().isdisjoint(listed[c][0].rate.inputs) for c in row)
+            }
+            if feedback
+            else set()
+        )
         entries = [*partials, *((row, column) for row in steered for column in feedback)]
         self.rank, rows = eliminate(self.unknowns, entries)
         rank, by_rank = self.rank, sorted(range(self.unknowns), key=self.rank.__getitem__)
@@ -201,14 +191,12 @@ class DeterministicTables(Tables):
         system.factors = memory.array(
             Factors,
             (
-                Factors(Matrix(self._pattern.starts, self._pattern.columns, memory.zeros(float, entries)))
+                Factors(
+                    Matrix(
+                        self._pattern.starts, self._pattern.columns, memory.zeros(float, entries)
+                    )
+                )
                 for _ in range(KEPT_FACTORISATIONS)
             ),
         )
         return system
-
-
-def net_change(reaction: Reaction) -> dict[int, int]:
-    change = Counter(reaction.products)
-    change.subtract(reaction.reactants)
-    return {species: amount for species, amount in change.items() if amount}

@@ -52,10 +52,9 @@ def _image(operator: int, a: Interval, b: Interval, c: Interval) -> Interval:
         return everything
     if operator == ops.DIVIDE and b[0] <= 0 <= b[1]:
         return everything
-    if operator == ops.MODULO:
-        if b[0] != b[1] or np.trunc(a[0] / b[0]) != np.trunc(a[1] / b[0]):
-            size = max(abs(b[0]), abs(b[1]))
-            return -size if a[0] < 0 else 0.0, size
+    if operator == ops.MODULO and (b[0] != b[1] or np.trunc(a[0] / b[0]) != np.trunc(a[1] / b[0])):
+        size = max(abs(b[0]), abs(b[1]))
+        return -size if a[0] < 0 else 0.0, size
     lowest, highest = _corners(operator, a, b)
     if operator == ops.POWER and a[0] < 0:
         if b[0] != b[1] or (b[0] < 0 <= a[1]):

@@ -121,7 +121,9 @@ class SpatialKappaEngine:
             check_amount(initial.rule, amount, 0.0)
             agents = (completed(agent, program.signatures) for agent in initial.rule.right if agent)
             lines.append(f"%init: {whole_number(amount)} {to.group(agents)}")
-        lines += [f"%obs: 'c{cell}' {to.group(part)}" for part, cell in self._formulas.counted.items()]
+        lines += [
+            f"%obs: 'c{cell}' {to.group(part)}" for part, cell in self._formulas.counted.items()
+        ]
         lines += [f"%var: 'i{i}' {to.agents([ion])}" for i, ion in enumerate(self._entering)]
         for index, name in enumerate(program.voxel_variables):
             counted = program.variables[name]
@@ -135,7 +137,9 @@ class SpatialKappaEngine:
         package = jvm.org.demonsoft.spatialkappa
         package.model.Utils.setSeed(int(self._random.integers(2**31, 2**62)))
         try:
-            model = package.model.Utils.createKappaModel(jvm.java.io.ByteArrayInputStream(text.encode()))
+            model = package.model.Utils.createKappaModel(
+                jvm.java.io.ByteArrayInputStream(text.encode())
+            )
             self._simulation = package.tools.TransitionMatchingSimulation(model)
         except JavaError as error:
             cause = error.java_exception.getMessage()
@@ -145,7 +149,9 @@ class SpatialKappaEngine:
             self.gateway.field(self.gateway.field(self._variable(f"i{i}"), "complex"), "agents")
             for i in range(len(self._entering))
         ]
-        self._by_voxel = [self._variable(f"x{i}") for i in range(len(self._program.voxel_variables))]
+        self._by_voxel = [
+            self._variable(f"x{i}") for i in range(len(self._program.voxel_variables))
+        ]
 
     def _variable(self, name: str) -> object:
         return self._simulation.getVariable(name)
@@ -209,7 +215,9 @@ class SpatialKappaEngine:
     def _publish(self, recount: bool) -> None:
         outputs = self.port.outputs.numpy()
         if recount:
-            observation = self.gateway.field(self._simulation.getCurrentObservation(), "observables")
+            observation = self.gateway.field(
+                self._simulation.getCurrentObservation(), "observables"
+            )
             for cell, count in _COUNT.findall(observation.toString()):
                 self._values[int(cell)] = float(count)
             counts = [self._voxel_counts(variable).ravel() for variable in self._by_voxel]

@@ -6,7 +6,7 @@ import itertools
 import warnings
 from collections import Counter
 
-from kappanb.engines.deterministic.network import Scheme, network_of
+from kappanb.engines.deterministic.network import plan_network
 from kappanb.engines.plan import Plan
 from kappanb.language.contacts import contacts
 from kappanb.language.diagnostics import KappaError, KappaWarning, NetworkTooLarge, Place
@@ -62,7 +62,7 @@ def _is_realigned(rule: Rule, signatures: Signatures) -> bool:
     if any(new.name in deleted for old, new in pairs if new and not old):
         return True
     names = [agent.name for old, new in pairs if (agent := old or new)]
-    cost = sum(map(len, edits(rule.left, rule.right, signatures)))
+    cost = edits(rule.left, rule.right, signatures).number
     for name, count in Counter(names).items():
         places = [at for at, (old, _) in enumerate(pairs) if old and old.name == name]
         for order in itertools.permutations(places) if 1 < count <= MOST_PERMUTED else ():
@@ -72,7 +72,7 @@ def _is_realigned(rule: Rule, signatures: Signatures) -> bool:
                 not (old and new) or {s.name for s in old.sites} == {s.name for s in new.sites}
                 for old, new in zip(rule.left, right, strict=True)
             )
-            if alike and sum(map(len, edits(rule.left, right, signatures))) < cost:
+            if alike and edits(rule.left, right, signatures).number < cost:
                 return True
     return False
 
@@ -81,12 +81,13 @@ def _check_apart(plan: Plan) -> None:
     """SpatialKappa takes the separate parts of a rule from separate complexes only."""
     program = plan.program
     parts = {index: len(components(rule.left)) for index, rule in enumerate(program.rules)}
-    doubtful = [i for i, count in parts.items() if count > 1 and program.rules[i].unary_rate is None]
+    doubtful = [
+        i for i, count in parts.items() if count > 1 and program.rules[i].unary_rate is None
+    ]
     if not doubtful or not contacts(program.sides()):
         return
-    schemes = tuple(Scheme(r.left, r.right, together=r.unary_rate is None) for r in plan.rules)
     try:
-        reactions = network_of(schemes, program.signatures).reactions
+        reactions = plan_network(plan).reactions
     except NetworkTooLarge:
         warnings.warn(
             "SpatialKappa never applies a rule to two parts of one complex, as the other engines "

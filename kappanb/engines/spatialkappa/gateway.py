@@ -83,7 +83,9 @@ class Gateway:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self.process.wait(1)
             if self.process.returncode is None:
-                raise SpatialKappaError(f"SpatialKappa did not answer as expected: {error}") from None
+                raise SpatialKappaError(
+                    f"SpatialKappa did not answer as expected: {error}"
+                ) from None
             raise SpatialKappaError(
                 f"the Java process of SpatialKappa died (exit code {self.process.returncode}), "
                 "perhaps for lack of memory; start the run again"

@@ -34,7 +34,7 @@ def find() -> list[Path]:
             advice = (
                 f"{SETTING} must name the folder that holds {' and '.join(JARS)}"
                 if os.environ.get(SETTING)
-                else f"run `kappanb install-spatialkappa`, or set {SETTING} to a folder with its jars"
+                else f"run `kappanb install-spatialkappa`, or set {SETTING} to their folder"
             )
             raise SpatialKappaError(f"SpatialKappa's {name} is not in {folder}: {advice}")
     return [folder / name for name in JARS]

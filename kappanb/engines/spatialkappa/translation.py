@@ -9,7 +9,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from kappanb.language.patterns import ANY, BOUND, FREE, Agent, Link, Signatures, SiteType, completed, mentioning
+from kappanb.language.patterns import (
+    ANY,
+    BOUND,
+    FREE,
+    Agent,
+    Link,
+    Signatures,
+    SiteType,
+    completed,
+    mentioning,
+)
 from kappanb.language.rules import Rule
 
 
@@ -38,7 +48,8 @@ class Translation:
         pairs = list(zip(rule.left, rule.right, strict=True))
         left += [old for old, new in pairs if old and not new]
         right += [completed(new, self._signatures) for old, new in pairs if new and not old]
-        return f"'{label}' {self.agents(left)} {rule.transport or '->'} {self.agents(right)} @ {rate:.9E}"
+        arrow = rule.transport or "->"
+        return f"'{label}' {self.agents(left)} {arrow} {self.agents(right)} @ {rate:.9E}"
 
     def group(self, agents: Iterable[Agent]) -> str:
         """With a location that they share put first, as %init and %obs need it."""

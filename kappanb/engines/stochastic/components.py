@@ -71,7 +71,9 @@ class Components:
                         number[other] = len(order)
                         order.append(other)
             shape = (
-                Node(pattern[at].name, known[at], tuple((s, number[o]) for s, o in links[at].items()))
+                Node(
+                    pattern[at].name, known[at], tuple((s, number[o]) for s, o in links[at].items())
+                )
                 for at in order
             )
             return tuple(shape), root
@@ -121,7 +123,9 @@ class Components:
                     tests.append(Test(state.CLOSE_RING, number, sites[site].partner, 0, other))
             paths.append(path)
             self._count_rows(len(path))
-            self._uses[node.kind].append(Use(node.bits, uplink, rooted, self._memory.array(Hop, path)))
+            self._uses[node.kind].append(
+                Use(node.bits, uplink, rooted, self._memory.array(Hop, path))
+            )
         may_fold = len({node.kind for node in shape}) < len(shape)
         rooted.component = Component(self._memory.array(Test, tests), len(shape), may_fold)
         if len(tests) <= 1:

@@ -36,7 +36,9 @@ class RuleCompiler(NamedTuple):
         number = {position: index for index, position in enumerate([*matched, *created])}
 
         def table(rows: Iterable[tuple[int, ...]]) -> Array[Edit]:
-            array: Array[Edit] = self.memory.array(Edit, (Edit(number[p], *row) for p, *row in rows))
+            array: Array[Edit] = self.memory.array(
+                Edit, (Edit(number[p], *row) for p, *row in rows)
+            )
             return array
 
         before, after = layout.known(left), layout.known(right)
@@ -78,7 +80,9 @@ class RuleCompiler(NamedTuple):
             and (bool(rebinds) or any(use.rooted in self.paired for _, use in uses)),
         )
 
-    def _written(self, left: Side, right: Side, changes: Edits, after: list[Bits]) -> dict[int, Bits]:
+    def _written(
+        self, left: Side, right: Side, changes: Edits, after: list[Bits]
+    ) -> dict[int, Bits]:
         """The fields that the rule sets, for each agent that is there afterwards."""
         written = {position: after[position] for position, _ in changes.creations}
 

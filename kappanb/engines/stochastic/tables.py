@@ -144,7 +144,9 @@ class StochasticTables(Tables):
         rule = compiler.compile(self.rules[index], self._roots[index])
         cells = [self.formulas.tokens[change.token.name] for change in self.rules[index].tokens]
         changes = zip(self._amounts[index], cells, strict=True)
-        rule.tokens = self.memory.array(TokenChange, (TokenChange(a.formula, c) for a, c in changes))
+        rule.tokens = self.memory.array(
+            TokenChange, (TokenChange(a.formula, c) for a, c in changes)
+        )
         rule.token_readers = self._channels_reading(cells)
         return rule
 

@@ -41,14 +41,15 @@ class Folder:
             writing.write_bytes(manifest, json.dumps(job, indent=2).encode())
         saved = _read_manifest(manifest)
         differences = {
-            "experiment": _essence(saved["experiment"]) != _essence(experiment),
+            "experiment": not experiment._is_same_as(saved["experiment"]),
             "sweep": list(saved["values"].items()) != list(values.items()),
             "engine": saved["engine"] != engine,
             "seed": seed not in (None, saved["seed"]),
         }
         if what := [name for name, differs in differences.items() if differs]:
             raise FileError(
-                f"{self.path} belongs to a job with another {' and '.join(what)}; choose a new folder"
+                f"{self.path} belongs to a job with another {' and '.join(what)};"
+                " choose a new folder"
             )
         return int(saved["seed"])
 
@@ -66,7 +67,9 @@ class Folder:
             return None
         return table.drop(columns="t").to_numpy()
 
-    def write(self, point: int, run: int, rows: NDArray[np.float64], experiment: Experiment) -> None:
+    def write(
+        self, point: int, run: int, rows: NDArray[np.float64], experiment: Experiment
+    ) -> None:
         table: pd.DataFrame = traces.trace(rows, experiment._columns, experiment.interval)
         parquet.write(table.reset_index(), {"kind": "run"}, self._file(point, run))
 
@@ -79,9 +82,3 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
         raise FileError(f"{path} is cut off or damaged: {error}") from None
     return saved | {"experiment": toml.loads(saved["experiment"], str(path))}
-
-
-def _essence(experiment: Experiment) -> tuple[object, ...]:
-    """Neither comments nor the names of the rule files change a run."""
-    fields = {name: value for name, value in vars(experiment).items() if name != "model"}
-    return experiment.model.to_kappa(), fields

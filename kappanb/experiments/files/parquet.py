@@ -31,7 +31,10 @@ def _encoded(table: pd.DataFrame, description: dict[str, Any]) -> bytes:
     metadata = arrow.schema.metadata | {KEY: json.dumps(description).encode()}
     buffer = io.BytesIO()
     pq.write_table(
-        arrow.replace_schema_metadata(metadata), buffer, compression="zstd", write_page_checksum=True
+        arrow.replace_schema_metadata(metadata),
+        buffer,
+        compression="zstd",
+        write_page_checksum=True,
     )
     return buffer.getvalue()
 
@@ -95,13 +98,15 @@ def save_ensemble(ensemble: Ensemble, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Result | Ensemble:
     table, description = read(path)
     name = os.fspath(path)
-    readers = {"result": _result, "ensemble": _ensemble}
+    readers: dict[str, Any] = {"result": _result, "ensemble": _ensemble}
     try:
         if (kind := description.pop("kind")) not in readers:
             raise FileError(f"{name} holds one {kind} of a job; its folder resumes with folder=")
         common = {key: description.pop(key) for key in ("seed", "engine", "versions")}
         experiment = toml.loads(description.pop("experiment"), name)
-        loaded: Result | Ensemble = readers[kind](table, description, experiment=experiment, **common)
+        loaded: Result | Ensemble = readers[kind](
+            table, description, experiment=experiment, **common
+        )
     except KeyError as error:
         raise FileError(f"{name} is damaged: it lacks {error}") from None
     if description:
@@ -109,7 +114,9 @@ def load(path: str | os.PathLike[str]) -> Result | Ensemble:
     return loaded
 
 
-def _trace(table: pd.DataFrame, name: str, index: list[str], columns: list[str]) -> pd.DataFrame | None:
+def _trace(
+    table: pd.DataFrame, name: str, index: list[str], columns: list[str]
+) -> pd.DataFrame | None:
     rows = table[table["trace"] == name]
     if "run" in index:
         rows = rows.astype({"run": "int64"})
@@ -117,7 +124,7 @@ def _trace(table: pd.DataFrame, name: str, index: list[str], columns: list[str])
 
 
 def _result(table: pd.DataFrame, description: dict[str, Any], **common: Any) -> Result:
-    frames = {}
+    frames: dict[str, Any] = {}
     attrs = description.pop("attrs")
     for name in ("noisy", "deterministic"):
         frame = frames[name] = _trace(table, name, ["t"], common["experiment"]._columns)
@@ -138,8 +145,10 @@ def _ensemble(table: pd.DataFrame, description: dict[str, Any], **common: Any) -
     for number, point in enumerate(ensemble._points):
         rows = table[(table[list(point)] == list(point.values())).all(axis=1)]
         if keeps_runs:
-            for run, frame in rows[rows["trace"] == "noisy"].groupby("run"):
-                ensemble._add(number, int(run), frame[columns].to_numpy(), keep=True)
+            for _, frame in rows[rows["trace"] == "noisy"].groupby("run"):
+                ensemble._add(
+                    number, int(frame["run"].iloc[0]), frame[columns].to_numpy(), keep=True
+                )
         else:
             ensemble._statistics[number] = Statistics.from_frame(rows, columns, finished[number])
     ensemble._seal(keeps_runs)

@@ -27,7 +27,8 @@ class FileError(ValueError):
 def dumps(experiment: Experiment) -> str:
     rules, document = experiment.model, _plain(experiment)
     document["inputs"] = {
-        name: {"type": type(part).__name__} | _plain(part) for name, part in experiment.inputs.items()
+        name: {"type": type(part).__name__} | _plain(part)
+        for name, part in experiment.inputs.items()
     }
     texts = {part.name: part.text for part in rules._sources}
     described = {
@@ -81,7 +82,7 @@ def check_format(version: object, newest: int, name: str) -> None:
 
 def _experiment(document: dict[str, Any]) -> Experiment:
     _check_keys(document, _fields(Experiment), "")
-    parts = {"model": _model(document.get("model")), "spine": None}
+    parts: dict[str, Any] = {"model": _model(document.get("model")), "spine": None}
     if "spine" in document:
         spine = _check_keys(document["spine"], _fields(Spine), "spine.")
         if "dendrite" in spine:

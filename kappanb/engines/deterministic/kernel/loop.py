@@ -74,7 +74,9 @@ def _read_inputs(system: System, duration: float) -> None:
 def _begin_step(system: System) -> None:
     for index in range(len(system.ions)):
         ion, influx = system.ions[index], system.port.influx[index]
-        if (influx < 0) != (ion.assumed < 0) or (influx < 0 and total_of(ion, system.amounts.start) < 1):
+        if (influx < 0) != (ion.assumed < 0) or (
+            influx < 0 and total_of(ion, system.amounts.start) < 1
+        ):
             system.jacobian_age = system.jacobian_life
         ion.assumed = influx
     take_step(system)
@@ -132,7 +134,9 @@ def _due(system: System, stride: float, end: float) -> float:
         for _ in range(48):
             middle = (early + late) / 2
             _read_at(system, middle)
-            early, late = (early, middle) if any_changed(system.agenda, system.sheet) else (middle, late)
+            early, late = (
+                (early, middle) if any_changed(system.agenda, system.sheet) else (middle, late)
+            )
         due = system.agenda.searched = min(due, system.origin + late)
     return due
 

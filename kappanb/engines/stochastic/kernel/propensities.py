@@ -20,8 +20,9 @@ SHORTEST_WINDOW = 1e-15  # relative to the time
 @inlined
 def rebound(mixture: Mixture, matches: Matches) -> None:
     count = matches.count
-    slack = 0 if matches.exact else (count + 12) >> 4
-    matches.low, matches.high = count - slack, count + slack
+    matches.low = matches.high = count
+    if count and not matches.exact:
+        matches.low, matches.high = max(count - (count >> 4) - 3, 1), count + (count >> 5) + 1
     mixture.sheet.values[matches.cell] = count
 
 
@@ -99,9 +100,8 @@ def _bound_ahead(mixture: Mixture, channel: Channel, instances: float) -> None:
     while True:
         lowest, highest = bounds(mixture.sheet, channel.formula, now, now + window)
         if lowest == highest or (highest - lowest) * instances * window <= 1:
-            if highest < INSTANT or lowest == highest:
-                channel.rate = highest
-                break
+            channel.rate = highest
+            break
         if window <= shortest:
             break
         window /= 2

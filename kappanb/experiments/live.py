@@ -1,0 +1,239 @@
+"""A noisy run and its twin that go on in the background, and can be steered from any thread."""
+
+from __future__ import annotations
+
+import contextlib
+import enum
+import queue
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.result import Result, paired
+from kappanb.experiments.run import Run
+from kappanb.experiments.workers import Crew, Pool, WorkerDied
+from kappanb.language.diagnostics import NoTwin
+
+FRAME_TIME = 0.12  # s between updates
+STEP_SHARE = 0.01  # of the duration, for one `step`
+# Seconds that a stale run may take to yield before its workers are killed. Starting may
+# include the one compilation, which would only have to begin again.
+PATIENCE_ADVANCING, PATIENCE_STARTING = 1.0, 45.0
+
+
+class State(enum.Enum):
+    STARTING = "starting"
+    RUNNING = "running"
+    PAUSED = "paused"
+    STOPPED = "stopped"
+    FINISHED = "finished"
+    FAILED = "failed"
+
+
+class Update(NamedTuple):
+    state: State
+    t: float = 0.0
+    result: Result | None = None
+    problem: str = ""  # why it failed, or why there is no twin
+
+
+class Live:
+    """One thread owns the runs, and does what it is told between short stretches of them."""
+
+    def __init__(self, report: Callable[[Update], None], pool: Pool) -> None:
+        self.state = State.STOPPED
+        self._report = report
+        self._pool = pool
+        self._orders: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._busy = 0  # orders that are not yet carried out
+        self._changed = threading.Condition()
+        self._wanted = self._current = 0  # numbers of launches
+        self._crew = Crew(pool)
+        self._runs: dict[str, Run] = {}
+        self._helper = ThreadPoolExecutor(2)
+        self._stride = 0.0
+        self._problem = ""
+        threading.Thread(target=self._serve, daemon=True).start()
+
+    def launch(self, experiment: Experiment, seed: int, engine: str, paused: bool = False) -> None:
+        """Start anew. A launch that a later one overtakes is dropped."""
+        number = self._abandon(
+            PATIENCE_STARTING if self.state is State.STARTING else PATIENCE_ADVANCING
+        )
+        self._order(lambda: self._launch(number, experiment, seed, engine, paused))
+
+    def pause(self) -> None:
+        self._order(lambda: self._switch(State.RUNNING, State.PAUSED))
+
+    def resume(self) -> None:
+        self._order(lambda: self._switch(State.PAUSED, State.RUNNING))
+
+    def step(self) -> None:
+        self.pause()
+        self._order(self._step)
+
+    def stop(self) -> None:
+        self._abandon(PATIENCE_ADVANCING)
+        self._order(self._stop)
+
+    def set(self, name: str, value: float) -> None:
+        def change() -> None:
+            for run in self._runs.values():
+                run.set(name, value)
+            self._tell(self.state)
+
+        self._order(change)
+
+    def ask(self, question: Callable[[Run], Any], answer: Callable[[Any], None]) -> None:
+        """Call `answer` with what `question` makes of the run, or with the error it raises."""
+
+        def inquire() -> None:
+            if self._runs and self._current == self._wanted:
+                try:
+                    found = question(self._runs.get("noisy") or self._runs["deterministic"])
+                except (ValueError, RuntimeError) as error:
+                    found = error
+                answer(found)
+
+        self._order(inquire)
+
+    def wait(self, timeout: float | None) -> bool:
+        with self._changed:
+            return self._changed.wait_for(
+                lambda: not self._busy and self.state is not State.RUNNING, timeout
+            )
+
+    def close(self) -> None:
+        self._wanted += 1
+        self._report = lambda update: None
+        self._crew.dismiss()
+        self._order(self._stop)
+        self._orders.put(None)
+
+    def _order(self, order: Callable[[], None]) -> None:
+        with self._changed:
+            self._busy += 1
+        self._orders.put(order)
+
+    def _abandon(self, patience: float) -> int:
+        crew = self._crew
+        self._wanted += 1
+        if self.state in (State.STARTING, State.RUNNING) or self._busy:
+
+            def force() -> None:
+                if self._crew is crew and self._current != self._wanted:
+                    crew.dismiss()
+
+            timer = threading.Timer(patience, force)
+            timer.daemon = True
+            timer.start()
+        return self._wanted
+
+    def _serve(self) -> None:
+        while True:
+            is_order = self.state is not State.RUNNING or not self._orders.empty()
+            if (order := self._orders.get() if is_order else self._stream) is None:
+                break
+            try:
+                order()
+            except Exception as error:
+                self._release()
+                self.state = State.FAILED
+                if self._current == self._wanted:
+                    self._report(Update(State.FAILED, problem=str(error) or repr(error)))
+            with self._changed:
+                self._busy -= is_order
+                self._changed.notify_all()
+        self._helper.shutdown()
+
+    def _launch(
+        self, number: int, experiment: Experiment, seed: int, engine: str, paused: bool
+    ) -> None:
+        if number != self._wanted:
+            return
+        self._release()
+        self._current, self._crew, self.state = number, Crew(self._pool), State.STARTING
+        self._start = experiment, seed, engine
+        self._report(Update(State.STARTING))
+        self._began, self._problem = time.perf_counter(), ""
+        self._stride = self._stride or STEP_SHARE
+        engines = {"noisy": engine, "deterministic": "deterministic"}
+        if engine == "deterministic":
+            del engines["noisy"]
+        elif experiment.model._program.geometry:
+            del engines["deterministic"]
+            self._problem = "a model with voxels has no deterministic twin"
+
+        def start(name: str) -> None:
+            self._runs[name] = Run(experiment, seed, engines[name], (), self._crew)
+
+        self._with_each(start, list(engines))
+        self.state = State.RUNNING
+        if paused:
+            self._tell(State.PAUSED)
+
+    def _with_each(self, action: Callable[[str], None], names: list[str]) -> None:
+        """Side by side. The noisy run goes on without a twin that turns out to have no meaning."""
+        outcomes = {name: self._helper.submit(action, name) for name in names}
+        errors = {name: outcome.exception() for name, outcome in outcomes.items()}
+        for name, error in errors.items():
+            if isinstance(error, NoTwin) and len(names) > 1:
+                self._problem = error.cause
+                if twin := self._runs.pop(name, None):
+                    twin.close()
+            elif error:
+                raise error
+
+    def _stream(self) -> None:
+        """`_stride` is the share of the duration that takes about one frame."""
+        before = time.perf_counter()
+        self._advance(self._stride, State.RUNNING)
+        if self.state is State.FINISHED:
+            self._stride = min(FRAME_TIME / (time.perf_counter() - self._began), 1.0)
+            self._stride = max(self._stride, STEP_SHARE)
+        else:
+            self._stride *= min(FRAME_TIME / (time.perf_counter() - before), 4.0)
+
+    def _step(self) -> None:
+        if self.state is State.PAUSED:
+            self._advance(STEP_SHARE, State.PAUSED)
+
+    def _advance(self, share: float, state: State) -> None:
+        experiment, runs = self._start[0], self._runs
+        now = max(run._time for run in runs.values())
+        samples = max(round(share * experiment.duration / experiment.interval), 1)
+        end = min(now + samples * experiment.interval, experiment.duration)
+        self._with_each(
+            lambda name: runs[name].advance(max(end - runs[name]._time, 0.0)), list(runs)
+        )
+        is_over = end > experiment.duration * (1 - 1e-12) or all(r._stopped for r in runs.values())
+        self._tell(State.FINISHED if is_over else state)
+
+    def _switch(self, old: State, new: State) -> None:
+        if self.state is old:
+            self._tell(new)
+
+    def _stop(self) -> None:
+        if self.state in (State.RUNNING, State.PAUSED, State.FAILED):
+            self.state = State.STOPPED
+            self._current = self._wanted
+            self._report(Update(State.STOPPED, problem=self._problem))
+
+    def _tell(self, state: State) -> None:
+        self.state = state
+        if self._current == self._wanted:
+            frames = {name: run.frame for name, run in self._runs.items()}
+            noisy = self._runs.get("noisy")
+            voxels = noisy.voxels if noisy else None
+            result = paired(*self._start, frames.get("noisy"), frames.get("deterministic"), voxels)
+            now = max(run.t for run in self._runs.values())
+            self._report(Update(state, now, result, self._problem))
+
+    def _release(self) -> None:
+        runs, self._runs = self._runs, {}
+        for run in runs.values():
+            with contextlib.suppress(WorkerDied):
+                run._release()

@@ -1,0 +1,114 @@
+"""Bar charts: sizes of complexes, activity of rules, and the spread of an ensemble."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import bqplot as bq
+import ipywidgets as w
+import numpy as np
+import pandas as pd
+
+from kappanb.widgets import parts
+from kappanb.widgets.panels import GREEN, ORANGE, Vector
+
+MOST_BINS = 30
+MOST_RULES = 18
+MOST_LISTED = 6
+LONGEST_NAME = 28
+
+
+class _Columns(w.VBox):
+    def __init__(self, x_label: str, y_label: str, colour: str, height: int) -> None:
+        scales = {"x": bq.LinearScale(), "y": bq.LinearScale(min=0)}
+        self._bars = bq.Bars(scales=scales, colors=[colour], padding=0.1)
+        self._x_axis = parts.axis(scales["x"], x_label, tick_format="~g")
+        self._y_axis = parts.axis(scales["y"], y_label, True, tick_format="~g", label_offset="50px")
+        self.figure = parts.figure([self._x_axis, self._y_axis], height)
+        self.figure.marks = [self._bars]
+        self._caption = parts.styled(w.HTML(), "listing")
+        self._ticks = 14
+        super().__init__([parts.style_sheet(), self.figure, self._caption])
+        parts.styled(self, "charts")
+
+    def _draw(self, values: Vector, weights: Vector | None, whole: bool) -> None:
+        """Whole numbers get bins that each hold equally many of them."""
+        lowest, highest = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+        if whole:
+            width = math.ceil((highest - lowest + 1) / MOST_BINS)
+            edges = np.arange(lowest - 0.5, max(highest, lowest + 1) + width, width)
+        else:
+            edges = np.histogram_bin_edges(values, MOST_BINS // 2)
+        heights, _ = np.histogram(values, edges, weights=weights)
+        centres = (edges[1:] + edges[:-1]) / 2
+        with self._bars.hold_sync():
+            self._bars.x, self._bars.y = centres, heights.astype(float)
+        self._x_axis.tick_values = parts.round_ticks(edges[0], edges[-1], self._ticks, whole)
+        self._y_axis.tick_values = parts.round_ticks(0, max(heights.max(), 1), 5, weights is None)
+
+
+class ComplexSizes(_Columns):
+    """`show` takes the table of `run.complexes()`."""
+
+    def __init__(self, complexes: pd.DataFrame | None = None) -> None:
+        super().__init__("size of complex (agents)", "agents in such complexes", ORANGE, 300)
+        if complexes is not None:
+            self.show(complexes)
+
+    def show(self, complexes: pd.DataFrame) -> None:
+        sizes, counts = complexes["size"].to_numpy(float), complexes["count"].to_numpy(float)
+        self._draw(sizes, sizes * counts, whole=True)
+        common = complexes.nlargest(MOST_LISTED, "count") if len(complexes) else complexes
+        lines = [
+            f"{n:>9.6g}  {kappa[:400]}"
+            for kappa, n in zip(common["kappa"], common["count"], strict=True)
+        ]
+        heading = f"{len(complexes):,} kinds of complex. The most common:"
+        self._caption.value = f"<pre>{parts.text(chr(10).join([heading, *lines]))}</pre>"
+
+
+class Histogram(_Columns):
+    def __init__(self) -> None:
+        super().__init__("", "runs", GREEN, 280)
+        self.figure.fig_margin = self.figure.fig_margin | {"left": 44}
+        self._y_axis.label_offset = "30px"
+        self._ticks = 3
+
+    def show(self, values: pd.Series[float], label: str) -> None:
+        finite = values.to_numpy(float)[np.isfinite(values)]
+        self._draw(finite, None, whole=bool((finite % 1 == 0).all()))
+        self._x_axis.label = label
+
+
+class RuleActivity(w.VBox):
+    """`show` takes `run.firings()`, or `frame.attrs["firings"]`."""
+
+    def __init__(self, firings: Any = None) -> None:
+        scales = {"x": bq.OrdinalScale(reverse=True), "y": bq.LinearScale(min=0)}
+        self._bars = bq.Bars(scales=scales, colors=[ORANGE], orientation="horizontal", padding=0.2)
+        axes = [
+            parts.axis(scales["x"], vertical=True, grid_lines="none"),
+            parts.axis(scales["y"], "times fired", tick_format="~s", grid_lines="solid"),
+        ]
+        self.figure = parts.figure(axes, 120, left=170, right=24)
+        self.figure.marks, self.figure.padding_y = [self._bars], 0
+        self._caption = w.HTML()
+        super().__init__([parts.style_sheet(), self._caption, self.figure])
+        parts.styled(self, "charts")
+        if firings is not None:
+            self.show(firings)
+
+    def show(self, firings: Any) -> None:
+        counts = pd.Series(firings, dtype=float).sort_values(ascending=False, kind="stable")
+        top = counts.iloc[:MOST_RULES]
+        names = [
+            name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 5]}… ({rank})"
+            for rank, name in enumerate(map(str, top.index), 1)
+        ]
+        with self._bars.hold_sync():
+            self._bars.x, self._bars.y = names, top.to_numpy()
+        self.figure.layout.height = f"{60 + 22 * max(len(top), 2)}px"
+        shown = f"The busiest {len(top)} of {len(counts)} rules. " if len(top) < len(counts) else ""
+        never = f" Rules that never fired: {idle}." if (idle := (counts == 0).sum()) else ""
+        self._caption.value = f"{shown}{counts.sum():,.0f} events.{never}"

@@ -1,0 +1,94 @@
+"""Values from other programs: SciPy's Radau, BioNetGen, and SpatialKappa in KappaNEURON's way."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kappanb as kn
+from benchmarks.models import chemistry
+from tests.helpers import assert_mean, samples, standard_error
+
+# diameter: t: v (mV), ca and P (µM)
+PUMP = {
+    1.0: {
+        7.5: (-38.04, 0.973, 180.37),
+        10: (-41.64, 1.142, 165.63),
+        15: (-81.23, 0, 178.45),
+        30: (-72.58, 0, 195.19),
+    },
+    0.2: {
+        7.5: (-37.94, 7.964, 104.73),
+        10: (-41.16, 19.157, 40.37),
+        15: (-81.36, 0, 90.90),
+        30: (-72.61, 0, 175.66),
+    },
+}
+WORKLOAD = pd.DataFrame(
+    [
+        [25.204, 11532.7, 242.01, 70.641, 38.171, 0.0216],
+        [239.92, 21879.0, 2977.8, 2298.1, 135.06, 50.358],
+        [719.92, 23320.7, 3600.9, 3415.2, 22.675, 527.95],
+    ],
+    [200.0, 500.0, 1000.0],
+    ["ca", "CaCB", "CaCaMC", "CaCaMN", "KCaCaM2C", "CaMKIIp"],
+)
+# Mean and SD of 12 runs at 300 and 600 ms
+CAMKII_COLUMNS = ["ca", "caTot", "CaCB", "CaCaMC", "CaCaMN", "KCaCaM2C", "CaMKIIp"]
+CAMKII_MEAN = np.array([[12, 7459, 7289, 124, 34, 18, 0], [56, 18015, 16539, 1058, 362, 218, 2.2]])
+CAMKII_SD = np.array([[3, 226, 209, 15, 5, 4, 0], [8, 327, 251, 62, 29, 16, 1.2]])
+
+
+def runs_at(ensemble, times, columns):
+    return np.array([ensemble.runs.xs(t, level="t")[columns] for t in times]).transpose(1, 0, 2)
+
+
+@pytest.mark.parametrize("diameter", PUMP)
+def test_the_pumps_twin(pump, diameter):
+    result = pump.with_values({"spine.head_diameter": diameter}).run(engine="deterministic")
+    found = result.to_frame("uM").set_index("t").loc[list(PUMP[diameter])]
+    expected = np.array(list(PUMP[diameter].values()))
+    np.testing.assert_allclose(found["v"], expected[:, 0], rtol=0, atol=0.3)
+    # The table's zeros are zero to its three decimals.
+    np.testing.assert_allclose(found[["ca", "P"]], expected[:, 1:], rtol=0.01, atol=0.0005)
+
+
+def test_the_noisy_pump_follows_its_twin_and_is_noisier_when_thin(pump):
+    noise, times, columns = {}, [7.5, 10.0, 15.0, 30.0], ["v", "ica", "ca", "P"]
+    for diameter in PUMP:
+        sized = pump.with_values({"spine.head_diameter": diameter})
+        ensemble = sized.ensemble(100, seed=1, progress=False)
+        # Where no run has an ion left, the twin has less than a hundredth of one.
+        margin = np.array([0, 0, 0.01, 0])
+        twin = ensemble.deterministic.loc[times, columns].to_numpy()
+        assert_mean(runs_at(ensemble, times, columns), twin, also=margin)
+        noise[diameter] = ensemble.cv().loc[6:9, "ca"].mean()
+    assert noise[0.2] > 1.4 * noise[1.0]
+
+
+def test_the_chemistry_workload():
+    twin = kn.simulate(chemistry(), 1000, 100, engine="deterministic")
+    np.testing.assert_allclose(twin.loc[WORKLOAD.index, WORKLOAD.columns], WORKLOAD, rtol=0.005)
+    noisy = samples(chemistry(), 12, 1000, 100)[:, [5, 10]]
+    assert_mean(noisy[:, :, :8], twin.iloc[[5, 10], :8].to_numpy())
+
+
+def test_the_camkii_spine():
+    quiet = kn.examples.camkii_spine().with_values({"background.count": 0, "duration": 600})
+    ensemble = quiet.ensemble(40, seed=1, progress=False)
+    found = runs_at(ensemble, [300.0, 600.0], CAMKII_COLUMNS)
+    combined = np.hypot(standard_error(found), CAMKII_SD / np.sqrt(12))
+    assert np.all(abs(found.mean(axis=0) - CAMKII_MEAN) <= 3 * combined + 0.03 * CAMKII_MEAN)
+    twin = ensemble.deterministic
+    assert_mean(found, twin.loc[[300.0, 600.0], CAMKII_COLUMNS].to_numpy(), also=0.02)
+    assert twin["v"].max() == pytest.approx(-8, abs=1)
+    assert twin.loc[100.0, "v"] == pytest.approx(-65.4, abs=0.05)
+
+
+def test_phosphorylation_outlasts_the_calcium():
+    result = kn.examples.camkii_spine().with_values({"background.count": 0}).run(seed=1)
+    for trace in (result.noisy, result.deterministic):
+        assert len(trace) == 60_001
+        assert trace["v"].max() > -20
+        assert trace["CaMKIIp"].diff().min() > -1e-2
+        assert trace.loc[6000.0, "CaMKIIp"] > 5 * trace.loc[1000.0, "CaMKIIp"] > 250
+        assert trace.loc[5900.0:, "ca"].mean() < trace.loc[900.0:1100.0, "ca"].mean() / 3
