@@ -84,7 +84,7 @@ class Kappa:
         """Run the rules alone for so many ms, with no flux to or from NEURON."""
         duration = arguments.not_negative("t_run", t_run)
         if not self._attachment.active():
-            raise RuntimeError("call init() or h.finitialize() before run_free")
+            raise RuntimeError("call h.finitialize() before run_free")
         for compartment in self._attachment.active():
             compartment.engine.port.influx.numpy()[:] = 0.0
             compartment.engine.advance(duration)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 from collections.abc import Callable
 from typing import Protocol
@@ -12,6 +13,9 @@ from kappanb.coupling.kernel import state
 from kappanb.coupling.kernel.hook import COUPLING, hook
 from kappanb.coupling.neuron_internals import h
 from kappanb.native import Callback, Memory
+
+# Has Python raise KeyboardInterrupt again, once NEURON has returned to it
+_SET_INTERRUPT = ctypes.cast(ctypes.pythonapi.PyErr_SetInterrupt, ctypes.c_void_p).value or 0
 
 
 class Client(Protocol):
@@ -41,7 +45,6 @@ class Membrane:
         COUPLING.variable_step = neuron_internals.integer("cvode_active_")
         COUPLING.sparse_matrix = neuron_internals.integer("use_sparse13")
         COUPLING.thread_count = neuron_internals.integer("nrn_nthread")
-        COUPLING.stop_run = neuron_internals.integer("stoprun")
         COUPLING.threads = neuron_internals.threads()
         COUPLING.interpreter_time = neuron_internals.interpreter_time()
 
@@ -82,6 +85,7 @@ class Membrane:
         COUPLING.stale = False
 
     def _before(self) -> None:
+        h.stoprun = 0  # psolve would go on heeding that of the run before
         self._enlist([])
         COUPLING.halted, self.error = True, None  # until the restart has succeeded
         self._guarded(_check_method)
@@ -130,9 +134,27 @@ class Membrane:
             for compartment in self._compartments():
                 compartment.engine.raise_fault()
             raise MemoryError("there is no memory left for the recording; record less often")
-        elif request == state.INTERRUPT and self.interrupts:
-            # An exception cannot cross the hook, but it can leave an event.
-            h.CVode().event(h.t, self.raise_fault)
+        elif request == state.INTERRUPT:
+            self._interrupt()
+        elif request == state.STOP:
+            _stop_run()
+
+    def _interrupt(self) -> None:
+        """No exception can cross the hook, so a fault takes another way out of NEURON."""
+        is_ctrl_c = self.error is None and isinstance(self._host.error, KeyboardInterrupt)
+        COUPLING.send_signal = _SET_INTERRUPT if is_ctrl_c else 0
+        if is_ctrl_c:
+            self.error = RuntimeError("the run was interrupted within a step; call h.finitialize()")
+        if is_ctrl_c or not self.interrupts:
+            _stop_run()
+        else:
+            h.CVode().event(neuron_internals.thread_time(), self.raise_fault)
+
+
+def _stop_run() -> None:
+    """continuerun heeds stoprun after each step, but psolve only after an event."""
+    h.stoprun = 1
+    h.CVode().event(neuron_internals.thread_time())
 
 
 def _check_method() -> None:

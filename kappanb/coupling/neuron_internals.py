@@ -58,6 +58,11 @@ def threads() -> Array[int]:
     return Array[int](_address("nrn_threads"), 1)
 
 
+def thread_time() -> float:
+    """Within a step, when h.t may lag behind."""
+    return Array[float](threads()[0], 1)[0]
+
+
 def range_variable(segment: Any, name: str) -> Array[float]:
     """As an array of one. It is valid until NEURON next moves its data."""
     getattr(segment, name)  # Python raises for what is not there; C would abort.

@@ -77,7 +77,8 @@ class CompiledEngine(abc.ABC):
         self._stopped_at: float | None = None
         this = weakref.proxy(self)
         self._host = Callback(lambda request: this._answer(*divmod(request, 1 << 32)))
-        port.host = self._host.address
+        self._intervener = Callback(lambda request: this._fire(request % (1 << 32)))
+        port.host, port.intervener = self._host.address, self._intervener.address
 
     @abc.abstractmethod
     def complexes(self) -> list[Complex]: ...
@@ -137,8 +138,8 @@ class CompiledEngine(abc.ABC):
         self.raise_fault()
 
     def raise_fault(self) -> None:
-        if self.port.status == FAILED and self._host.error:
-            raise self._host.error
+        if self.port.status == FAILED and (error := self._host.error or self._intervener.error):
+            raise error
 
     def set(self, name: str, value: float) -> None:
         self._count()
@@ -163,9 +164,7 @@ class CompiledEngine(abc.ABC):
         return float(f"{self._values[TIME]:.14g}")
 
     def _answer(self, request: int, index: int) -> None:
-        if request == Request.INTERVENE:
-            self._fire(index)
-        elif request != Request.POLL:
+        if request != Request.POLL:
             raise self._fault(request, index)
 
     def _fault(self, request: int, index: int) -> KappaError:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 from kappanb.language.expressions import variables_in
 from kappanb.language.program import COUPLED_VARIABLES, Program
-from kappanb.language.rules import Rule
+from kappanb.language.rules import Rule, replaced_with_context
 
 MOST_OF_A_KIND = 10
 
@@ -50,10 +50,8 @@ def _lacks(rule: Rule, present: Collection[str]) -> str | None:
 
 def _replaced_agents(program: Program) -> Iterator[str]:
     for rule in program.rules if program.dialect == 3 else ():
-        pairs = list(zip(rule.left, rule.right, strict=True))
-        deleted = {old.name for old, new in pairs if old and not new}
-        if both := sorted(deleted & {new.name for old, new in pairs if new and not old}):
+        if agent := replaced_with_context(rule, program.signatures):
             yield (
-                f"{rule.place}: rule '{rule.name}' deletes an agent '{both[0]}' and creates "
+                f"{rule.place}: rule '{rule.name}' deletes an agent '{agent}' and creates "
                 "another; to keep it, give it the same position and sites on both sides"
             )

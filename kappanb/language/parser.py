@@ -140,7 +140,7 @@ def _initial(reader: Reader, place: Place) -> Apply:
         amount = number(reader)
     else:
         amount = number(reader)
-        if reader.word.kind != "name" or parse_patterns.at_pattern(reader):
+        if reader.word.kind != "name" or reader.ahead().text in ("(", ":"):
             agents = parse_patterns.pattern(reader, limits.INITIAL_COMPLEX_AGENTS)
             return Apply(amount, Rule((None,) * len(agents), agents, place=place))
         tokens = []

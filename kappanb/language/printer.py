@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from kappanb.language.expressions import (
     Count,
@@ -20,7 +21,29 @@ from kappanb.language.rules import Rule
 
 
 def program(model: Program) -> str:
-    return "".join(f"{line}\n" for line in _statements(model))
+    return "".join(f"{line}\n" for line in _statements(_updating_variables_only(model)))
+
+
+def _updating_variables_only(model: Program) -> Program:
+    """KaSim 4 cannot $UPDATE a rule, so such a rule's rate becomes a variable."""
+    variables, rules, renamed = dict(model.variables), [], {}
+    updated = model.updated() - set(variables)
+    for rule in model.rules:
+        if rule.name in updated:
+            name = f"rate of {rule.name}"
+            while name in variables:
+                name += "_"
+            variables[name], renamed[rule.name] = rule.rate, name
+            rule = replace(rule, rate=Variable(name))
+        rules.append(rule)
+
+    def retargeted(effect: Effect) -> Effect:
+        if isinstance(effect, Update):
+            return replace(effect, name=renamed.get(effect.name, effect.name))
+        return effect
+
+    mods = [replace(m, effects=tuple(map(retargeted, m.effects))) for m in model.interventions]
+    return replace(model, variables=variables, rules=rules, interventions=mods)
 
 
 def _statements(model: Program) -> Iterator[str]:

@@ -47,6 +47,20 @@ class Rule:
         return cls(agents, (None,) * len(agents))
 
 
+def replaced_with_context(rule: Rule, signatures: Signatures) -> str | None:
+    """An agent that the rule deletes and makes anew, losing states or bonds that it does not show."""
+    pairs = list(zip(rule.left, rule.right, strict=True))
+    created = {new.name for old, new in pairs if new and not old}
+    for old in (old for old, new in pairs if old and not new and old.name in created):
+        for name, states in signatures[old.name].items():
+            site = old.site(name)
+            if (len(states) > 1 and not site.state) or not (
+                site.link is FREE or isinstance(site.link, int)
+            ):
+                return old.name
+    return None
+
+
 class Edits(NamedTuple):
     """What a rule does, in the order in which it must be done."""
 

@@ -101,6 +101,7 @@ class Callback:
 
     The exception waits in `.error`. The handler runs inside a generator, because that is the
     one way to enter Python already within a `try`: a pending Ctrl-C is raised on entry.
+    So `handle` must not lead to a call of the same Callback.
     """
 
     def __init__(self, handle: Callable[[int], None]) -> None:

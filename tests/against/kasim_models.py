@@ -6,7 +6,7 @@ MODELS = {
     "reversible binding": AB
     + """%init: 30 A(), B()
         A(x[.]), B(x[.]) <-> A(x[1]), B(x[1]) @ 0.05, 0.5
-        %obs: 'AB' |A(x[x.B])|""",
+        %obs: 'AB' |A(x[1]), B(x[1])|""",
     "symmetric rule, with clashes": AB
     + """%init: 6 A()
         A(y[.]), A(y[.]) <-> A(y[1]), A(y[1]) @ 0.2, 0.4
@@ -54,7 +54,7 @@ MODELS = {
     "tokens": AB
     + """%token: atp %token: adp %init: 30 atp %init: 20 A()
         A(x{u}) | 1 atp -> A(x{p}) | 0.5 adp @ 0.03 * |atp|
-        A(x{p/u}) | |adp| / 20 atp @ 0.5
+        A(x{p/u}) | (|adp| / 20) atp @ 0.5
         %obs: 'atp' |atp| %obs: 'adp' |adp| %obs: 'p' |A(x{p})|""",
     "rate that reads an observable": AB
     + """%init: 5 A()

@@ -11,14 +11,15 @@ RUNS = 250
 
 @pytest.mark.parametrize("name", MODELS)
 def test_means_and_spreads_match(name):
-    """KaSim reads the text as written where it is Kappa 4, and else as kappanb prints it."""
+    """KaSim reads the text as written where it can, and else as kappanb prints it."""
     rules = model(MODELS[name])
     # KaSim stops plotting when nothing can fire.
     clock = "\n%agent: Clock() %init: 1 Clock() 'tick' Clock() -> Clock() @ 2"
     clock = "" if "[E]" in rules.text else clock
+    as_written = rules.dialect == 4 and not rules._program.updated() & set(rules.rules)
     theirs = []
     with KaSim() as kasim:
-        kasim.load((rules.text if rules.dialect == 4 else rules.to_kappa()) + clock)
+        kasim.load((rules.text if as_written else rules.to_kappa()) + clock)
         for seed in range(RUNS):
             kasim.start(4, 1, seed + 1)
             kasim.wait()

@@ -79,9 +79,22 @@ def test_the_camkii_spine():
     combined = np.hypot(standard_error(found), CAMKII_SD / np.sqrt(12))
     assert np.all(abs(found.mean(axis=0) - CAMKII_MEAN) <= 3 * combined + 0.03 * CAMKII_MEAN)
     twin = ensemble.deterministic
-    assert_mean(found, twin.loc[[300.0, 600.0], CAMKII_COLUMNS].to_numpy(), also=0.02)
+    # By the reference's own margin: the next test shows why the twin is not the exact mean.
+    gap = abs(twin.loc[[300.0, 600.0], CAMKII_COLUMNS].to_numpy() - found.mean(axis=0))
+    assert np.all(gap <= 3 * combined + 0.03 * CAMKII_MEAN + 0.01)
     assert twin["v"].max() == pytest.approx(-8, abs=1)
     assert twin.loc[100.0, "v"] == pytest.approx(-65.4, abs=0.05)
+
+
+def test_with_many_receptors_the_twin_is_the_noisy_mean():
+    """Among 19 receptors a glutamate often returns to the one it left, which no ODE knows of, and
+    2% more calcium enters. Here there are ten times as many, each conducting a tenth."""
+    many = {"receptors": 190, "pairing.release_rate": 6240, "nmda.conductance": 2.25e-6}
+    many |= {"Glu1_on": 1, "Glu2_on": 0.5, "background.count": 0, "duration": 200}
+    ensemble = kn.examples.camkii_spine().with_values(many).ensemble(30, seed=1, progress=False)
+    columns = ["caTot", "CaCB", "CaCaMC", "NMDA"]
+    expected = ensemble.deterministic.loc[[150.0, 200.0], columns].to_numpy()
+    assert_mean(runs_at(ensemble, [150.0, 200.0], columns), expected)
 
 
 def test_phosphorylation_outlasts_the_calcium():

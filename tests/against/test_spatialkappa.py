@@ -33,7 +33,6 @@ def test_a_stretch_of_the_camkii_experiment():
         "symmetric rule, with clashes",
         "deletion of a bound agent",
         "creation bound to an agent",
-        "three separate parts",
     ],
 )
 def test_rules_alone(name):

@@ -65,6 +65,12 @@ def test_apply_stops_when_nothing_is_left(engine):
     np.testing.assert_allclose(found, [[10, 8, 4], [10, 14, 10], [3, 1.5, 3]], atol=1e-6)
 
 
+def test_a_long_intervention():
+    """It runs long enough for the kernel to call Python from within Python's own call."""
+    text = "%mod: [T] > 1 do $ADD 5e5 A(); %mod: [T] > 2 do $DEL inf A();"
+    assert kn.simulate(model(A + text), 3, 1, 1)["A"].tolist() == [0, 0, 5e5, 0]
+
+
 def test_output_comes_back_as_data(engine, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = """%init: 2 A(x[1]), A(x{p}[1]) %init: 3 A()

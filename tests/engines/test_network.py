@@ -118,8 +118,9 @@ def test_a_finite_network_can_be_too_large():
 
 
 def test_equations_to_read():
-    text = "%token: t %var: 'k' 1 %init: 1 A() 'pair' A(x[.]), A(x[.]) <-> A(x[1]), A(x[1]) | 2 t @ 'k', 3"
-    found = equations(Plan(model(text.replace("%token: t", "%agent: A(x) %token: t"))))
+    text = "%agent: A(x) %token: t %var: 'k' 1 %init: 1 A() "
+    text += "'pair' A(x[.]), A(x[.]) <-> A(x[1]), A(x[1]) | 2 t @ 'k', 3"
+    found = equations(Plan(model(text)))
     assert found.species == ["x1 = A(x[.])", "x2 = A(x[1]), A(x[1])"]
     assert found.reactions[1].startswith("r2 = 2 · 3 · x2    x2 → x1 + x1")
     assert found.odes == ["dx1/dt = - 2 r1 + 2 r2", "dx2/dt = r1 - r2", "dt/dt = 2 r1 + (-2) r2"]

@@ -95,7 +95,7 @@ def test_voltage_needs_a_value_outside_neuron():
         ("%init: 9e6 A() A(), A()+ @ 9", "stochastic", "limit of 10,000,000 agents"),
         ("%init: -1 A()", "stochastic", "0 or more"),
         ("%init: 1 A() A(x{u/p}) @ inf A(x{p/u}) @ inf", "stochastic", "time stands still"),
-        ("%init: 1 A() A(), A(), A()+ @ 1", "deterministic", "without bound at t = 1"),
+        ("%init: 1 A() A(), A(), A()+ @ 1", "deterministic", "without bound at t = 0.9999"),
     ],
 )
 def test_runaways_end_in_an_error(text, engine_name, words):

@@ -6,6 +6,7 @@ from kappanb.coupling.kernel.state import (
     OVERWRITTEN,
     POLL,
     REBIND,
+    STOP,
     UNSUPPORTED,
     Coupling,
     Patch,
@@ -34,12 +35,13 @@ def hook(stage: Int32, size: Int32, vector: int, _: int, thread: Int32) -> Int32
         coupling.stepped = False
         clock = view(coupling.threads[0], 2)
         # The thread is half a step ahead, except in finitialize and fcurrent.
-        if clock[0] != coupling.interpreter_time[0] and _is_ready(coupling):
+        is_step = clock[0] != coupling.interpreter_time[0] or coupling.variable_step[0]
+        if is_step and _is_ready(coupling):
             coupling.stepped = True
             for member in coupling.members:
                 status = step(member.patch, view(vector, size), clock[1], coupling.thermal_voltage)
                 if status == STOPPED:
-                    coupling.stop_run[0] = 1
+                    _ask(coupling, STOP)
                 elif status == FAILED:
                     _ask(coupling, FAULT)
                     break
@@ -55,8 +57,9 @@ def hook(stage: Int32, size: Int32, vector: int, _: int, thread: Int32) -> Int32
 def _ask(coupling: Coupling, request: int) -> None:
     if call(coupling.host, request):
         coupling.halted, coupling.stepped = True, False
-        coupling.stop_run[0] = 1
         call(coupling.host, INTERRUPT)
+        if coupling.send_signal:
+            call(coupling.send_signal, 0)
 
 
 @inlined

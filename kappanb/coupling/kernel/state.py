@@ -7,7 +7,7 @@ from kappanb.engines.kernel.port import Port
 from kappanb.native import Array, Int32, Ref, Struct, struct
 
 # What the hook asks of Python
-REBIND, FAULT, UNSUPPORTED, OVERWRITTEN, POLL, INTERRUPT = range(6)
+REBIND, FAULT, UNSUPPORTED, OVERWRITTEN, POLL, INTERRUPT, STOP = range(7)
 
 
 @struct
@@ -86,6 +86,7 @@ class Member(Struct):
 class Coupling(Struct):
     members: Array[Member]
     host: int
+    send_signal: int  # a C function to call after INTERRUPT, or 0
     thermal_voltage: float
     stale: bool  # NEURON's data may have moved
     halted: bool
@@ -96,6 +97,5 @@ class Coupling(Struct):
     variable_step: Array[Int32]
     sparse_matrix: Array[Int32]
     thread_count: Array[Int32]
-    stop_run: Array[Int32]
     threads: Array[int]
     interpreter_time: Array[float]

@@ -129,7 +129,7 @@ def _exhaust(
     from scipy.integrate import solve_ivp  # slow to import, and seldom needed
 
     def flux(amounts: Vector) -> Vector:
-        return multiplicity * np.array([amounts[r].clip(0).prod() for r in reactants], float)
+        return np.array(multiplicity * [amounts[r].clip(0).prod() for r in reactants], float)
 
     def slope(_: float, state: Vector) -> Vector:
         rates = flux(state[:-1])

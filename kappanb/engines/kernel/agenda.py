@@ -79,7 +79,7 @@ def intervene(agenda: Agenda, sheet: Sheet, port: Port, now: float, after_event:
 @inlined
 def _is_due(trigger: Trigger, sheet: Sheet, now: float, after_event: bool) -> bool:
     if trigger.period > 0:
-        if short_of(trigger.rings * trigger.period) > now:
+        if trigger.rings * trigger.period > now:
             return False
         trigger.rings += 1
         return evaluate(sheet, trigger.condition) != 0

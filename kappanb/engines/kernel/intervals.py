@@ -18,6 +18,7 @@ Interval = tuple[float, float]
 @kernel
 def bounds(sheet: Sheet, formula: Formula, start: float, stop: float) -> Interval:
     values, low, high = sheet.values, sheet.low, sheet.high
+    low[formula.cell] = high[formula.cell] = values[formula.cell]
     for step in formula.instructions:
         for cell in (step.a, step.b, step.c):
             low[cell] = high[cell] = values[cell]

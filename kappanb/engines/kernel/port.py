@@ -25,6 +25,7 @@ class Port(Struct):
 
     advance: int  # the address of advance(port, duration), which returns the status
     host: int  # the address of a Callback
+    intervener: int  # another, as an intervention runs kernels that may need the first
     status: int
     work: int
     time: float  # ms
@@ -36,7 +37,8 @@ class Port(Struct):
 
 @kernel
 def ask(port: Port, request: int, index: int) -> None:
-    if port.status != FAILED and call(port.host, request << 32 | index):
+    host = port.intervener if request == Request.INTERVENE.value else port.host
+    if port.status != FAILED and call(host, request << 32 | index):
         port.status = FAILED
 
 

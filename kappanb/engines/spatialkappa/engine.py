@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import weakref
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from kappanb.engines.spatialkappa.gateway import Gateway, JavaError
 from kappanb.engines.spatialkappa.translation import Translation
 from kappanb.language.diagnostics import KappaError, suggest
 from kappanb.language.expressions import Count
-from kappanb.language.patterns import Agent, completed
+from kappanb.language.patterns import completed, unbound
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule
 from kappanb.native import Callback, Memory
@@ -40,27 +41,26 @@ class SpatialKappaEngine:
         self._rate_cells = [formulas.rate(rule) for rule in program.rules]
         self._output_cells = [formulas.cell(output) for output in plan.outputs]
         amount_cells = [formulas.cell(initial.times) for initial in program.initial]
+        where = _entry(program, start.entry) if plan.ions else ""
+        free = [replace(unbound(ion, program.signatures), location=where) for ion in plan.ions]
+        self._free_cells = [formulas.cell(Count((ion,))) for ion in free]
+        self._crossings = [*map(Rule.creating, free), *map(Rule.deleting, free)]
         self._sheet = formulas.new_sheet(self._memory)
         self._values = self._sheet.values.numpy()
         self._values[VOLTAGE] = start.voltage
         for name, value in start.values.items():
             self._formulas.pin(self._sheet, name, value)
         self._recalculate()
-        where = _entry(program, start.entry) if plan.ions else ""
-        self._entering = [
-            completed(Agent(ion, location=where), program.signatures) for ion in plan.ions
-        ]
-        self._rates = self._wanted_rates() + [0.0] * len(plan.ions)
+        self._rates = self._wanted_rates() + [0.0] * len(self._crossings)
         text = self._text([float(self._values[cell]) for cell in amount_cells])
 
-        self._random = np.random.default_rng(stream)
         self._java_time = self._offset = 0.0
         self._events = self._events_before = 0
         self._stride = 1e-3
         self.gateway = Gateway()
         try:
             with self.gateway.talking():
-                self._load(text)
+                self._load(text, int(np.random.default_rng(stream).integers(2**62)))
                 self._run_until(start.settling)
                 self._offset, self._events_before = start.settling, self._events
                 self.voxels = self._find_voxels()
@@ -114,7 +114,7 @@ class SpatialKappaEngine:
     def _text(self, amounts: list[float]) -> str:
         program = self._program
         to = Translation(program.signatures)
-        rules = [*program.rules, *map(Rule.creating, self._entering)]
+        rules = [*program.rules, *self._crossings]
         lines = to.declarations() + program.geometry
         lines += [to.rule(f"r{i}", rule, self._rates[i]) for i, rule in enumerate(rules)]
         for initial, amount in zip(program.initial, amounts, strict=True):
@@ -124,7 +124,6 @@ class SpatialKappaEngine:
         lines += [
             f"%obs: 'c{cell}' {to.group(part)}" for part, cell in self._formulas.counted.items()
         ]
-        lines += [f"%var: 'i{i}' {to.agents([ion])}" for i, ion in enumerate(self._entering)]
         for index, name in enumerate(program.voxel_variables):
             counted = program.variables[name]
             if not isinstance(counted, Count):
@@ -132,10 +131,10 @@ class SpatialKappaEngine:
             lines.append(f"%var: voxel 'x{index}' {to.group(counted.pattern)}")
         return "".join(f"{line}\n" for line in lines)
 
-    def _load(self, text: str) -> None:
+    def _load(self, text: str, seed: int) -> None:
         jvm = self.gateway.jvm
         package = jvm.org.demonsoft.spatialkappa
-        package.model.Utils.setSeed(int(self._random.integers(2**31, 2**62)))
+        package.model.Utils.setSeed(seed)
         try:
             model = package.model.Utils.createKappaModel(
                 jvm.java.io.ByteArrayInputStream(text.encode())
@@ -145,10 +144,6 @@ class SpatialKappaEngine:
             cause = error.java_exception.getMessage()
             raise KappaError(f"SpatialKappa refuses the model: {cause}") from None
         self._number = package.model.VariableExpression
-        self._ions = [
-            self.gateway.field(self.gateway.field(self._variable(f"i{i}"), "complex"), "agents")
-            for i in range(len(self._entering))
-        ]
         self._by_voxel = [
             self._variable(f"x{i}") for i in range(len(self._program.voxel_variables))
         ]
@@ -181,20 +176,18 @@ class SpatialKappaEngine:
         self._values[VOLTAGE] = port.voltage
         self._recalculate()
         with self.gateway.talking():
-            rates = self._wanted_rates() + [max(influx, 0.0) for influx in port.influx]
+            # Each rule's rate grows with its reactants, so an outward current is shared out
+            # among the ions that are free at the start of the step.
+            influx, free = port.influx.numpy(), self._values[self._free_cells]
+            crossing = [*influx.clip(0).tolist(), *((-influx).clip(0) / free.clip(1)).tolist()]
+            rates = self._wanted_rates() + crossing
             for index, (old, new) in enumerate(zip(self._rates, rates, strict=True)):
                 if old != new:
                     self._simulation.setTransitionRateOrVariable(f"r{index}", self._number(new))
             self._rates = rates
-            # No rule of SpatialKappa's has a rate that does not grow with its reactant.
-            outward = [max(-influx, 0.0) * (end - self._java_time) for influx in port.influx]
-            leaving = self._random.poisson(outward).tolist()
-            for ion, count in zip(self._ions, leaving, strict=True):
-                if count:
-                    self._simulation.addComplexInstances(ion, -count)
             events = self._events
             self._run_until(end)
-            self._publish(recount=self._events != events or any(leaving))
+            self._publish(recount=self._events != events)
 
     def _run_until(self, end: float) -> None:
         while self._java_time < end:

@@ -11,9 +11,9 @@ from kappanb.engines.plan import Plan
 from kappanb.language.contacts import contacts
 from kappanb.language.diagnostics import KappaError, KappaWarning, NetworkTooLarge, Place
 from kappanb.language.expressions import Count, Number, Operation, Token
-from kappanb.language.patterns import Signatures, bonds, components
+from kappanb.language.patterns import Signatures, SiteType, bonds, components
 from kappanb.language.program import Program
-from kappanb.language.rules import Rule, edits
+from kappanb.language.rules import Rule, edits, replaced_with_context
 
 MOST_PERMUTED = 6
 
@@ -30,13 +30,13 @@ def check(plan: Plan) -> None:
         raise refusal("%mod, which it passes over when stepped", program.interventions[0].place)
     for rule in program.rules:
         _check_rule(rule, program)
+    for site in (site for side in program.sides() for a in side if a for site in a.sites):
+        if isinstance(site.link, SiteType):
+            raise refusal("a typed bond; write out the partner and a numbered bond", site.place)
     for name in program.observables:
         for part in program.expanded([program.variables[name]]):
             if part == Operation("E-"):
                 raise refusal("[E-]", program.places.get(name))
-    for ion in plan.ions:
-        if any(len(states) > 1 for states in program.signatures[ion].values()):
-            raise refusal(f"an ion with internal states, '{ion}'", None)
     if not program.geometry:
         _check_apart(plan)
 
@@ -51,6 +51,8 @@ def _check_rule(rule: Rule, program: Program) -> None:
             raise refusal(f"a rate that depends on [{part.operator}]", rule.place)
     if any(a[0] == b[0] for side in (rule.left, rule.right) for a, b in bonds(side).items()):
         raise refusal("a bond within one agent", rule.place)
+    if len(components(rule.left)) > 2:
+        raise refusal("a rule with more than two separate parts", rule.place)
     if _is_realigned(rule, program.signatures):
         raise refusal("a rule whose agents could be matched up with fewer edits", rule.place)
 
@@ -58,8 +60,7 @@ def _check_rule(rule: Rule, program: Program) -> None:
 def _is_realigned(rule: Rule, signatures: Signatures) -> bool:
     """SpatialKappa pairs the agents of the two sides by least effort, not by position."""
     pairs = list(zip(rule.left, rule.right, strict=True))
-    deleted = {old.name for old, new in pairs if old and not new}
-    if any(new.name in deleted for old, new in pairs if new and not old):
+    if replaced_with_context(rule, signatures):
         return True
     names = [agent.name for old, new in pairs if (agent := old or new)]
     cost = edits(rule.left, rule.right, signatures).number

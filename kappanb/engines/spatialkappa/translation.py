@@ -16,11 +16,12 @@ from kappanb.language.patterns import (
     Agent,
     Link,
     Signatures,
-    SiteType,
     completed,
     mentioning,
 )
 from kappanb.language.rules import Rule
+
+_LINKS: dict[Link, str] = {FREE: "", BOUND: "!_", ANY: "?"}
 
 
 class Translation:
@@ -67,14 +68,7 @@ class Translation:
         for site in agent.sites:
             states = self._signatures[agent.name][site.name]
             state = f"~v{states.index(site.state)}" if site.state else ""
-            name = self._site(agent.name, site.name)
-            sites.append(f"{name}{state}{self._link(site.link)}{site.channel}")
+            index = list(self._signatures[agent.name]).index(site.name)
+            link = _LINKS.get(site.link, f"!{site.link}")
+            sites.append(f"s{index}{state}{link}{site.channel}")
         return f"{self._agents[agent.name]}{agent.location}({','.join(sites)})"
-
-    def _site(self, agent: str, site: str) -> str:
-        return f"s{list(self._signatures[agent]).index(site)}"
-
-    def _link(self, link: Link) -> str:
-        if isinstance(link, SiteType):
-            return f"!{self._site(*link)}.{self._agents[link.agent]}"
-        return f"!{link}" if isinstance(link, int) else {FREE: "", BOUND: "!_", ANY: "?"}[link]

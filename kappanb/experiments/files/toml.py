@@ -30,7 +30,7 @@ def dumps(experiment: Experiment) -> str:
         name: {"type": type(part).__name__} | _plain(part)
         for name, part in experiment.inputs.items()
     }
-    texts = {part.name: part.text for part in rules._sources}
+    texts = {part.name: part.text or "\n" for part in rules._sources}
     described = {
         "dialect": rules.dialect,
         "time_units": rules.time_units,
@@ -107,7 +107,7 @@ def _model(table: Any) -> model.Model:
     given = _check_keys({} if table is None else table, _MODEL_KEYS, "model.")
     texts = _table(given.get("text", {}), "model.text")
     names = given.get("files", list(texts))
-    if not names or not all(isinstance(texts.get(name), str) for name in names):
+    if not names or not all(isinstance(texts.get(name), str) and texts[name] for name in names):
         raise ValueError("the rules in [model.text] are missing; the file may be cut off")
     _check_keys(texts, names, "model.text.")
     sources = tuple(source.from_text(texts[name], name) for name in names)

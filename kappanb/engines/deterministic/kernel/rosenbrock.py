@@ -68,7 +68,7 @@ def _within_rates(system: System, time: float, size: float) -> float:
         while rate.formula.timed and size > 1e-13 * max(time, 1.0):
             lowest, highest = bounds(system.sheet, rate.formula, time, time + size)
             spread = 0.0 if lowest == highest else highest - lowest
-            if spread <= max(abs(lowest), 1e-13 / size):
+            if spread <= max(min(abs(lowest), abs(highest)), 1e-13 / size):
                 break
             size /= 2
     return size
