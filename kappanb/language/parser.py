@@ -15,18 +15,19 @@ from kappanb.language.reader import Reader
 from kappanb.language.rules import Rule, TokenChange
 
 _DIRECTIVES = ("%agent:", "%token:", "%var:", "%obs:", "%init:", "%mod:", "%plot:", "%def:")
-_UNSUPPORTED = ("%story:", "%guard_param:", "%working_set:", "%conflict:", "%sequential_bond:")
+_UNSUPPORTED = ("%guard_param:", "%working_set:", "%conflict:", "%sequential_bond:")
 _GEOMETRY = re.compile(r"^\s*%(compartment|channel):", re.MULTILINE)
 
 
 def parse(sources: tuple[Source, ...], dialect: int | None) -> Program:
+    """Where the text could be either dialect and is neither, the fault that lies further in."""
     errors = []
     for candidate in (dialect,) if dialect else dialects.candidates(sources):
         try:
             return _parse(sources, candidate)
         except KappaError as error:
             errors.append(error)
-    raise errors[0]
+    raise max(errors, key=lambda error: error.place.offset if error.place else 0)
 
 
 @functools.lru_cache(maxsize=16)
@@ -92,6 +93,9 @@ class _Parser:
             case "%plot:":
                 program.plotted.append(number(reader))
                 self.passed_over.append("%plot")
+            case "%story:":
+                reader.label("a rule's name")
+                self.passed_over.append("%story")
             case "%def:":
                 self.setting(reader)
             case "%compartment:" | "%channel:":

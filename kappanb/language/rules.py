@@ -48,7 +48,7 @@ class Rule:
 
 
 def replaced_with_context(rule: Rule, signatures: Signatures) -> str | None:
-    """An agent that the rule deletes and makes anew, losing states or bonds that it does not show."""
+    """An agent that the rule deletes and makes anew, losing what it does not show."""
     pairs = list(zip(rule.left, rule.right, strict=True))
     created = {new.name for old, new in pairs if new and not old}
     for old in (old for old, new in pairs if old and not new and old.name in created):

@@ -101,7 +101,8 @@ def test_an_uncharged_species(mechanism_folder, tmp_path):
         source.messenger = -1000 * 1.602176634e-7
         region = rxd.Region([head], nrn_region="i")
         msg = KappaNEURON.UnchargedSpecies(region, name="msg", initial=0)
-        kappa = KappaNEURON.Kappa([msg], kappa_file={str(tmp_path / "m.ka")!r}, regions=region, seed=1)
+        file = {str(tmp_path / "m.ka")!r}
+        kappa = KappaNEURON.Kappa([msg], kappa_file=file, regions=region, seed=1)
         h.finitialize(-70)
         h.continuerun(2)
         print(head(0.5).msgi * 602214.076 * head(0.5).volume() / h.t)"""

@@ -2,14 +2,15 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import socket
 import subprocess
 import sys
 
-import nbformat
 import numpy as np
+import psutil
 from playwright.sync_api import expect, sync_playwright
 
 from tests.helpers import until
@@ -18,25 +19,22 @@ CHROMIUM = os.environ.get("KAPPANB_CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-PATIENCE = 90  # s; a first run compiles
+PATIENCE = 20  # s; a first run compiles
 expect.set_options(timeout=PATIENCE * 1000)
 
 # For each chart, the points that d3 has bound to each line, by the line's label
 PLOTTED = """() => [...document.querySelectorAll('.kn-figure')].map(figure => Object.fromEntries(
     [...figure.querySelectorAll('g.curve')].filter(curve => curve.__data__).reverse().map(curve =>
         [curve.__data__.name, curve.__data__.values.map(point => [point.x, point.y])])))"""
+BARS = (
+    """() => [...document.querySelectorAll('.kn-figure rect.bar')].map(bar => bar.__data__.yRef)"""
+)
 
 
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
-
-
-def write_notebook(path, *cells):
-    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(notebook, path)
 
 
 @contextlib.contextmanager
@@ -48,7 +46,8 @@ def serving(arguments, folder):
         '{"LabApp": {"news_url": null, "expose_app_in_browser": true,'
         ' "check_for_updates_class": "jupyterlab.NeverCheckForUpdate"}}'
     )
-    settings = {"JUPYTER_CONFIG_DIR": str(home), "JUPYTER_RUNTIME_DIR": str(home)}
+    folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "JUPYTERLAB_SETTINGS_DIR")
+    settings = dict.fromkeys(folders, str(home))
     command = [sys.executable, "-m", "kappanb.cli", *arguments, f"--port={port}", "--no-browser"]
     with open(folder / "server.log", "w") as log:
         server = subprocess.Popen(
@@ -93,28 +92,59 @@ def lab_command(page, name, **arguments):
 
 
 def open_in_lab(page, address, notebook):
-    """Open a notebook by itself, with a fresh kernel, and run its cells."""
+    """Open a notebook by itself, with a fresh kernel, and select its first cell."""
     page.goto(f"{address}/lab/tree/{notebook}?token=test&reset")
     page.wait_for_function(
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
     )
     page.evaluate("window.jupyterapp.shell.collapseLeft()")
-    lab_command(page, "notebook:run-all-cells")
 
 
-def end_kernels(page):
-    page.evaluate("window.jupyterapp.serviceManager.sessions.shutdownAll()")
+def in_kernel(page, code):
+    """Run code as another cell of the notebook would, and return what it prints."""
+    return page.evaluate(
+        """async code => {
+            const kernel = window.jupyterapp.shell.currentWidget.sessionContext.session.kernel;
+            const future = kernel.requestExecute({code});
+            let text = "";
+            future.onIOPub = ({content}) => { text += content.text ?? content.evalue ?? "" };
+            await future.done;
+            return text;
+        }""",
+        code,
+    )
+
+
+@contextlib.contextmanager
+def explorer_in(host, folder, theme="light"):
+    """The pump's Explorer: in the first tutorial in "lab", or as the app in "voila"."""
+    arguments = ["lab", str(folder / "tutorials")] if host == "lab" else ["app"]
+    with serving(arguments, folder) as (address, pid), chromium_page() as page:
+        if host == "lab":
+            open_in_lab(page, address, "1-a-first-spine.ipynb")
+            if theme == "dark":
+                lab_command(page, "apputils:change-theme", theme="JupyterLab Dark")
+            lab_command(page, "notebook:move-cursor-down")
+            lab_command(page, "notebook:run-cell")
+        else:
+            page.goto(f"{address}/?theme={theme}")
+        screen = Screen(page, psutil.Process(pid))
+        screen.status("finished at 30 ms")
+        screen.root.evaluate("element => element.scrollIntoView()")
+        yield screen
 
 
 class Screen:
     """The first Explorer on a page."""
 
-    def __init__(self, page):
+    def __init__(self, page, server):
+        self.server = server
         self.page = page
         self.root = page.locator(".kn-explorer").first
 
     def click(self, label):
-        self.root.get_by_role("button").filter(has_text=label).first.click()
+        exactly = re.compile(rf"^\s*{re.escape(label)}\s*(\(\d\))?$")
+        self.root.locator("button:visible").filter(has_text=exactly).first.click()
 
     def chip(self, name):
         self.root.locator(".kn-chip").get_by_text(name, exact=True).click()
@@ -155,6 +185,10 @@ class Screen:
             self.root.get_by_text(f"Download {name}").click()
         download.value.save_as(folder / name)
         return folder / name
+
+    def bars(self):
+        """The heights of the bars in view."""
+        return self.page.evaluate(BARS)
 
     def status(self, words):
         expect(self.root.locator(".kn-status")).to_contain_text(words)
