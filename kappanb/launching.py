@@ -19,6 +19,9 @@ from kappanb.language.diagnostics import suggest
 # The file names reach the notebook as data in its environment, never as code.
 FILES_SETTING = "KAPPANB_APP_FILES"
 _APP_CODE = "from kappanb.launching import app_explorer\napp_explorer()"
+_END_ABANDONED_KERNELS = [
+    f"--MappingKernelManager.cull_{n}=60" for n in ("interval", "idle_timeout")
+]
 
 
 class Opened(NamedTuple):
@@ -103,7 +106,7 @@ def app(names: Sequence[str], port: int | None, browser: bool) -> int:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "kappanb.ipynb"
         path.write_text(json.dumps(notebook))
-        command = ["voila", str(path), "--Voila.ip=127.0.0.1"]
+        command = ["voila", str(path), "--Voila.ip=127.0.0.1", *_END_ABANDONED_KERNELS]
         return _serve(command, port, browser, {FILES_SETTING: json.dumps(absolute)})
 
 

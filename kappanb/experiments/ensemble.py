@@ -92,7 +92,10 @@ class Ensemble:
             amounts["deterministic"] = self.deterministic.reindex(amounts["mean"].index)
         columns = {name: self._converted(frame, units) for name, frame in amounts.items()}
         columns["cv"] = self.cv()
-        stacked = {n: frame.rename_axis(columns="variable").stack() for n, frame in columns.items()}
+        stacked = {
+            n: frame.rename_axis(columns="variable").stack(future_stack=True)
+            for n, frame in columns.items()
+        }
         table = pd.concat(stacked, axis=1).reset_index()
         table.attrs = {"units": self._units(units)}
         table.insert(len(self.values) + 2, "unit", table["variable"].map(table.attrs["units"]))

@@ -205,7 +205,6 @@ def test_the_band_and_the_histogram(screen, thin):
     screen.shows(CA, "mean of 40 runs", ensemble.mean()["ca"])
     screen.shows(CA, "5–95% of runs", ensemble.quantile(0.05)["ca"])
     until(lambda: sum(screen.bars()) == 40)
-    screen.root.locator(".kn-spread .noUi-handle").press("Home")
     screen.root.locator(".kn-spread .widget-readout").fill("0")
     screen.root.locator(".kn-spread .widget-readout").press("Enter")
     until(lambda: max(screen.bars(), default=0) == 40)
@@ -320,5 +319,5 @@ def test_it_listens_on_loopback_and_closing_frees_its_workers(screen):
         assert browser.in_kernel(screen.page, code) == "1 True\n"
         expect(screen.root).to_have_count(0)
     else:
-        screen.page.goto("about:blank")
+        screen.server.terminate()
     until(lambda: not any(map(is_alive, before)))

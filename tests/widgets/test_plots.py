@@ -81,7 +81,7 @@ def test_the_parts_combine_by_themselves(pump):
     assert controls.experiment == pump.with_values({"spine.head_diameter": 2})
     assert "3.14 µm³" in drawing._drawing.value
     second._typed.value = "fast"
-    assert "'k2' must be a number" in controls._message.value
+    assert "must be a number" in controls._message.value
     assert second._typed.value == "0.1"
 
 

@@ -1,0 +1,35 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+ALL_CORES := -n auto --maxprocesses 4 --dist loadgroup
+
+.PHONY: lab test test-install lint bench
+
+lab: .venv/has-lab
+	$(BIN)/kappanb lab notebooks
+
+test: .venv/has-test
+	-$(BIN)/kappanb install-spatialkappa
+	$(BIN)/pytest $(ALL_CORES)
+
+test-install: .venv/has-test
+	$(BIN)/pytest $(ALL_CORES) -m packaging
+
+lint: .venv/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/has-test
+	$(BIN)/pip install --quiet --no-deps bionetgen
+	$(BIN)/kappanb install-spatialkappa
+	$(BIN)/python -m benchmarks $(ONLY)
+
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*,spatialkappa]"
+	touch $@
+
+$(BIN)/pip:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "kappanb needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv

@@ -1,0 +1,141 @@
+"""How time and memory grow with the model. Memory is measured in new processes."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+
+import kappanb as kn
+from benchmarks import models
+from benchmarks.report import row, seconds
+
+_PREAMBLE = """
+import time, psutil, kappanb as kn, numpy as np
+from benchmarks import models
+from kappanb.engines.alone import RulesAlone
+def megabytes(process=psutil.Process()):
+    return process.memory_info().rss / 1e6
+def mixture_megabytes(model):
+    kn.simulate(kn.examples.calcium_pump().model, 1)
+    before = megabytes()
+    simulation = RulesAlone(model, 1, 0, "stochastic", np.random.SeedSequence(1))
+    simulation.advance_to(2)
+    return megabytes() - before, megabytes()
+"""
+
+
+def _measured(code: str) -> list[float]:
+    done = subprocess.run(
+        [sys.executable, "-c", _PREAMBLE + code], capture_output=True, text=True, check=True
+    )
+    return [float(word) for word in done.stdout.splitlines()[-1].split()]
+
+
+def _nanoseconds_per_event(kinds: int, agents: int) -> float:
+    model, duration = models.scaffold(kinds, agents), 2e6 / agents
+    kn.simulate(model, 0)
+    events = kn.simulate(model, duration, duration, seed=1).attrs["events"]
+    setup = seconds(lambda: kn.simulate(model, 0), 5)
+    return (
+        (seconds(lambda: kn.simulate(model, duration, duration, seed=1), 5) - setup) / events * 1e9
+    )
+
+
+def larger_models() -> None:
+    base = _nanoseconds_per_event(12, 12_000)
+    for what, size in {"agents": (12, 120_000), "rules": (120, 12_000)}.items():
+        cost = _nanoseconds_per_event(*size)
+        row(
+            f"An event, with 10× the {what}",
+            f"{cost:.0f} ns, from {base:.0f} ns",
+            cost / base,
+            "×",
+            "<= 2",
+        )
+    memory = {
+        size: _measured(f"print(*mixture_megabytes(models.scaffold{size}))")
+        for size in ((12, 100_000), (12, 1_000_000), (120, 100_000))
+    }
+    (small, _), (many, whole), (ruled, _) = memory.values()
+    for what, used in {"agents": many, "rules": ruled}.items():
+        row(
+            f"Memory, with 10× the {what}",
+            f"{used:.1f} MB, from {small:.1f} MB",
+            used / small,
+            "×",
+            "<= 10.5",
+        )
+    row(
+        "A million agents, whole process",
+        f"{many:.0f} MB of it is the mixture",
+        whole,
+        "MB",
+        "<= 300",
+    )
+
+
+def long_run() -> None:
+    code = """
+with kn.examples.camkii_spine().with_values({{"every": 10}}).start(seed=1) as run:
+    run.advance({})
+    print(megabytes(psutil.Process(run._worker.process.pid)))"""
+    [short], [long] = (_measured(code.format(duration)) for duration in (6000, 60_000))
+    row(
+        "Worker's memory, 60 s over 6 s",
+        f"{long:.0f} MB, from {short:.0f} MB",
+        long / short,
+        "×",
+        "<= 1.02",
+    )
+
+
+def many_spines() -> None:
+    code = """
+from neuron import h
+h.load_file("stdrun.hoc")
+model = kn.examples.camkii_spine().model
+dendrite = h.Section()
+def measure(count):
+    heads = [h.Section() for _ in range(count)]
+    for head in heads:
+        head.L, head.diam = 0.2, 0.8
+        head.connect(dendrite(0.5))
+    with kn.attach(model, heads, ions={{"ca": 2}}, initial={{"ca": 0.05}}, seed=1, every=1):
+        start = time.perf_counter()
+        h.finitialize(-65)
+        h.continuerun(100)
+        return time.perf_counter() - start, megabytes()
+_, before = measure(1)
+seconds, after = measure({})
+print(seconds, after - before)"""
+    (few_time, few_memory), (time_, memory) = (_measured(code.format(n)) for n in (25, 100))
+    row(
+        "Time, 100 spines over 25",
+        f"{time_:.2f} s, from {few_time:.2f} s",
+        time_ / few_time,
+        "×",
+        "<= 6",
+    )
+    row(
+        "Memory, 100 spines over 25",
+        f"{memory:.0f} MB, from {few_memory:.0f} MB",
+        memory / few_memory,
+        "×",
+        "<= 4.5",
+    )
+
+
+def first_result() -> None:
+    code = "import kappanb as kn; kn.examples.calcium_pump().run(seed=1)"
+    with tempfile.TemporaryDirectory() as cache:
+
+        def new_process() -> None:
+            variables = os.environ | {"KAPPANB_CACHE": cache}
+            subprocess.run(
+                [sys.executable, "-c", code], env=variables, capture_output=True, check=True
+            )
+
+        row("First run after installation", "", seconds(new_process), "s", "<= 30")
+        row("First result of a new process", "", seconds(new_process, 3), "s", "<= 4")
