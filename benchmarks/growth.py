@@ -7,9 +7,11 @@ import subprocess
 import sys
 import tempfile
 
-import kappanb as kn
+import numpy as np
+
 from benchmarks import models
 from benchmarks.report import row, seconds
+from kappanb.engines.alone import RulesAlone
 
 _PREAMBLE = """
 import time, psutil, kappanb as kn, numpy as np
@@ -18,7 +20,7 @@ from kappanb.engines.alone import RulesAlone
 def megabytes(process=psutil.Process()):
     return process.memory_info().rss / 1e6
 def mixture_megabytes(model):
-    kn.simulate(kn.examples.calcium_pump().model, 1)
+    RulesAlone(models.chemistry(), 1, 0, "stochastic", np.random.SeedSequence(1)).advance_to(1)
     before = megabytes()
     simulation = RulesAlone(model, 1, 0, "stochastic", np.random.SeedSequence(1))
     simulation.advance_to(2)
@@ -35,25 +37,20 @@ def _measured(code: str) -> list[float]:
 
 def _nanoseconds_per_event(kinds: int, agents: int) -> float:
     model, duration = models.scaffold(kinds, agents), 2e6 / agents
-    kn.simulate(model, 0)
-    events = kn.simulate(model, duration, duration, seed=1).attrs["events"]
-    setup = seconds(lambda: kn.simulate(model, 0), 5)
-    return (
-        (seconds(lambda: kn.simulate(model, duration, duration, seed=1), 5) - setup) / events * 1e9
-    )
+    simulation = RulesAlone(model, duration, 0, "stochastic", np.random.SeedSequence(1))
+    taken = seconds(lambda: simulation.advance_to(duration))
+    return taken / sum(simulation.engine.log().firings.values()) * 1e9
 
 
 def larger_models() -> None:
-    base = _nanoseconds_per_event(12, 12_000)
-    for what, size in {"agents": (12, 120_000), "rules": (120, 12_000)}.items():
-        cost = _nanoseconds_per_event(*size)
-        row(
-            f"An event, with 10× the {what}",
-            f"{cost:.0f} ns, from {base:.0f} ns",
-            cost / base,
-            "×",
-            "<= 2",
-        )
+    # By turns, so that a busy spell of the machine falls on all three
+    sizes = (12, 12_000), (12, 120_000), (120, 12_000)
+    base, *costs = np.median(
+        [[_nanoseconds_per_event(*s) for s in sizes] for _ in range(7)], axis=0
+    )
+    for what, cost in zip(("agents", "rules"), costs, strict=True):
+        detail = f"{cost:.0f} ns, from {base:.0f} ns"
+        row(f"An event, with 10× the {what}", detail, cost / base, "×", "<= 2")
     memory = {
         size: _measured(f"print(*mixture_megabytes(models.scaffold{size}))")
         for size in ((12, 100_000), (12, 1_000_000), (120, 100_000))
@@ -65,10 +62,10 @@ def larger_models() -> None:
             f"{used:.1f} MB, from {small:.1f} MB",
             used / small,
             "×",
-            "<= 10.5",
+            "<= 10",
         )
     row(
-        "A million agents, whole process",
+        "A million agents, a process without pandas",
         f"{many:.0f} MB of it is the mixture",
         whole,
         "MB",

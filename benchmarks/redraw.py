@@ -35,7 +35,7 @@ draw(None)
 w.VBox([slider, *figures]).add_class("bare")
 """
 # From a key press until all eight lines have new data, and the browser has painted
-TIMING = """([root, key]) => new Promise(done => {
+TIMING = """([root, key]) => new Promise((done, fail) => {
     const data = () => [...document.querySelectorAll(`${root} g.curve`)]
         .map(curve => curve.__data__?.values).filter(values => values?.length > 1000)
         .map(values => values[300].y + values[900].y);
@@ -44,6 +44,7 @@ TIMING = """([root, key]) => new Promise(done => {
         ? requestAnimationFrame(() => done(performance.now() - start)) : setTimeout(look, 2);
     document.querySelector(`${root} .noUi-handle`)
         .dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
+    setTimeout(() => fail(`not redrawn: ${before} to ${data()}`), 20000);
     look();
 })"""
 

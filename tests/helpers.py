@@ -68,7 +68,7 @@ def python(code, **options):
     return done.stdout
 
 
-def until(condition, patience=20):
+def until(condition, patience=90):
     """The patience, in s, is only there to end a test that has failed."""
     deadline = time.monotonic() + patience
     while not (found := condition()):

@@ -228,7 +228,7 @@ def _continue_loop(context: Any, builder: Any, signature: Any, arguments: Any, r
         builder.store(builder.add(index, _INT64(1), flags=["nsw"]), counter)
 
 
-def _libc(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def _c_call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     function_type = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, function_type, name)
     return builder.call(function, arguments)
@@ -242,7 +242,7 @@ def resized(_: Any, array: Any, length: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         old, wanted = arguments
         size = builder.mul(wanted, _INT64(array.item_size))
-        start = _libc(builder, "realloc", _ADDRESS, builder.extract_value(old, 0), size)
+        start = _c_call(builder, "realloc", _ADDRESS, builder.extract_value(old, 0), size)
         new = cgutils.make_anonymous_struct(builder, [start, wanted])
         return builder.select(cgutils.is_null(builder, start), old, new)
 
@@ -254,10 +254,26 @@ def freed(_: Any, array: Any) -> Any:
     """`freed(array)`: give back what `resized` took, and return an empty array."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _libc(builder, "free", ir.VoidType(), builder.extract_value(arguments[0], 0))
+        _c_call(builder, "free", ir.VoidType(), builder.extract_value(arguments[0], 0))
         return cgutils.make_anonymous_struct(builder, [_ADDRESS(None), _INT64(0)])
 
     return array(array), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """`prefetch(array, index)`: start to bring an item into the cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.gep(
+            builder.extract_value(arguments[0], 0),
+            [builder.mul(arguments[1], _INT64(array.item_size))],
+        )
+        for_reading, keep, data = _INT32(0), _INT32(3), _INT32(1)
+        _c_call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep, data)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
 
 
 @intrinsic

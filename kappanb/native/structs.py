@@ -19,6 +19,9 @@ Int32 = Annotated[int, ctypes.c_int32]
 UInt64 = Annotated[int, ctypes.c_uint64]
 Ref = Annotated[T, ctypes.c_void_p]
 
+_ALIGNMENT = 8
+_LARGEST_SHARED_BLOCK = 1 << 18
+
 STRUCTS: dict[str, type[Struct]] = {}
 
 
@@ -122,25 +125,34 @@ def _reference(field: str, target: type[Struct]) -> property:
 
 
 class Memory:
-    """Makes arrays, and keeps them alive for as long as it lives itself."""
+    """Makes arrays, and keeps them alive for as long as it lives itself.
+
+    Arrays that are made one after another lie side by side, as a rule's tables are read together.
+    """
 
     def __init__(self) -> None:
-        self._blocks: list[Any] = []
+        self._blocks: list[NDArray[np.uint8]] = []
+        self._next = self._end = 0
 
     def array(self, annotation: Any, values: Iterable[Any]) -> Any:
         item = c_type(annotation)
-        if not issubclass(item, ctypes.Structure):
-            listed = values if isinstance(values, np.ndarray) else list(values)
-            return self._holding(item, np.array(listed, dtype=item).reshape(-1).view(np.uint8))
-        return self._holding(item, np.frombuffer(bytearray().join(values), np.uint8))
+        if issubclass(item, ctypes.Structure):
+            data = b"".join(values)
+        else:
+            data = np.array(
+                values if isinstance(values, np.ndarray) else list(values), item
+            ).tobytes()
+        array = self.zeros(annotation, len(data) // ctypes.sizeof(item))
+        if data:
+            ctypes.memmove(array.start, data, len(data))
+        return array
 
     def zeros(self, annotation: Any, length: int) -> Any:
         item = c_type(annotation)
-        return self._holding(item, np.zeros(length * ctypes.sizeof(item), np.uint8))
-
-    def _holding(self, item: Any, block: NDArray[np.uint8]) -> ArrayBase:
-        if not len(block):
-            return _array_of(item)()
-        self._blocks.append(block)
-        start = ctypes.addressof(ctypes.c_char.from_buffer(block.data))
-        return _array_of(item)(start, len(block) // ctypes.sizeof(item))
+        size = -(-length * ctypes.sizeof(item) // _ALIGNMENT) * _ALIGNMENT
+        if self._next + size > self._end:
+            room = min(1024 << len(self._blocks), _LARGEST_SHARED_BLOCK)
+            self._blocks.append(block := np.zeros(max(size, room), np.uint8))
+            self._next, self._end = block.ctypes.data, block.ctypes.data + len(block)
+        self._next += size
+        return _array_of(item)(self._next - size if size else None, length)

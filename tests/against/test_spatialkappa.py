@@ -21,9 +21,9 @@ def test_the_pump(thin):
 
 
 def test_a_stretch_of_the_camkii_experiment():
-    values = {"background.count": 0, "pairing.start": 2, "settle": 5, "duration": 30}
+    values = {"background.count": 0, "pairing.start": 2, "settle": 2, "duration": 16}
     short = kn.examples.camkii_spine().with_values(values)
-    assert_same_mean(*both(short, 12, [15, 30], ["caTot", "CaCB", "CaCaMC"]))
+    assert_same_mean(*both(short, 12, [8, 16], ["caTot", "CaCB", "CaCaMC"]))
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def test_ctrl_c_stops_a_runaway_rate(call):
     code = f"""if True:
         import signal, threading, os, kappanb as kn
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        rules = kn.Model.from_text("%var: 'k' 1 %init: 1 A() A(x{{u/p}}) @ 'k' A(x{{p/u}}) @ 'k'")
+        rules = kn.Model.from_text("%var: 'k' 1 %init: 1 A() A(x{{u}}) -> A(x{{u}}) @ 'k'")
         {call}
         rules = rules.with_values({{"k": 1e15}})
         threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()

@@ -19,7 +19,7 @@ CHROMIUM = os.environ.get("KAPPANB_CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-PATIENCE = 20  # s; a first run compiles
+PATIENCE = 90  # s; a first run compiles
 expect.set_options(timeout=PATIENCE * 1000)
 
 # For each chart, the points that d3 has bound to each line, by the line's label

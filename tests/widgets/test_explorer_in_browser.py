@@ -20,9 +20,10 @@ pytestmark = pytest.mark.skipif(
 )
 V, ICA, CA, P = range(4)
 HOSTILE = "<img src=x onerror=window.hacked=1>"
+HOSTS = [pytest.param(host, marks=pytest.mark.xdist_group(host)) for host in ("lab", "voila")]
 
 
-@pytest.fixture(scope="module", params=["lab", "voila"])
+@pytest.fixture(scope="module", params=HOSTS)
 def opened(request, tmp_path_factory):
     with browser.explorer_in(request.param, tmp_path_factory.mktemp("served")) as screen:
         screen.host = request.param

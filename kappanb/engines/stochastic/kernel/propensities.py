@@ -22,7 +22,8 @@ def rebound(mixture: Mixture, matches: Matches) -> None:
     count = matches.count
     matches.low = matches.high = count
     if count and not matches.exact:
-        matches.low, matches.high = max(count - (count >> 4) - 3, 1), count + (count >> 5) + 1
+        slack = 1 + (count >> 5) + min(count >> 3, 4)
+        matches.low, matches.high = max(count - 2 * slack - 1, 1), count + slack
     mixture.sheet.values[matches.cell] = count
 
 

@@ -2,7 +2,7 @@
 
 from kappanb.engines.kernel.port import RUNNING, Request, ask, spend
 from kappanb.engines.kernel.sheet import evaluate
-from kappanb.engines.stochastic.kernel.chance import below
+from kappanb.engines.stochastic.kernel.chance import below, uniform
 from kappanb.engines.stochastic.kernel.complexes import (
     connected,
     forget_visits,
@@ -24,11 +24,12 @@ from kappanb.engines.stochastic.kernel.state import (
     MARK,
     UNARY,
     Channel,
+    Matches,
     Mixture,
     Rule,
 )
 from kappanb.language.limits import AGENTS
-from kappanb.native import inlined, kernel
+from kappanb.native import inlined, kernel, prefetch
 
 # The outcomes of a draw. A miss is an artefact of the bounds; a clash is KaSim's null event.
 FOUND, MISS, CLASH = range(3)
@@ -41,11 +42,24 @@ def draw(mixture: Mixture, channel: Channel) -> int:
         return draw_exactly(mixture, channel)
     for reactant in channel.rule.reactants:
         matches = mixture.matches[reactant.matches]
-        pick = below(mixture.random, matches.high)
+        pick = _pick(mixture, matches)
         if pick >= matches.count:
             return MISS
         mixture.agents[reactant.agent] = matches.roots[pick]
     return _complete(mixture, channel)
+
+
+@inlined
+def _pick(mixture: Mixture, matches: Matches) -> int:
+    """In a large mixture most of an event's time would go to waiting for memory."""
+    pick = int(matches.next_pick * matches.high)
+    matches.next_pick, matches.later_pick = matches.later_pick, uniform(mixture.random)
+    prefetch(matches.roots, int(matches.later_pick * matches.high))
+    coming = int(matches.next_pick * matches.high)
+    if coming < matches.count:
+        prefetch(mixture.heap, matches.roots[coming])
+        prefetch(mixture.heap, matches.roots[coming] + matches.slot)
+    return pick
 
 
 @kernel

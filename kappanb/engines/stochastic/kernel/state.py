@@ -161,6 +161,8 @@ class Matches(Struct):
     low: int
     high: int
     roots: Array[Int32]
+    next_pick: float  # uniform numbers, drawn ahead so that what they pick can be fetched ahead
+    later_pick: float
     readers: Array[Int32]  # the channels to weigh again when the count leaves its bounds
     component: Ref[Component]
     kind: Int32
