@@ -172,8 +172,9 @@ def test_bounds_hold_every_value_between(expression, start, width):
 def test_importing_loads_nothing_heavy():
     code = """
         import sys, kappanb as kn
+        heavy = ("neuron", "numba", "bqplot", "ipywidgets", "pandas")
         kn.examples.calcium_pump().with_values({"k2": 1})
-        print([m for m in ("neuron", "numba", "bqplot", "ipywidgets", "pandas") if m in sys.modules])
+        print([m for m in heavy if m in sys.modules])
         kn.simulate(kn.examples.calcium_pump().model, 1)
         print([m for m in ("neuron", "bqplot", "py4j") if m in sys.modules])"""
     assert python(code, cwd=ROOT).split() == ["[]", "[]"]

@@ -26,7 +26,8 @@ expect.set_options(timeout=PATIENCE * 1000)
 PLOTTED = """() => [...document.querySelectorAll('.kn-figure')].map(figure => Object.fromEntries(
     [...figure.querySelectorAll('g.curve')].filter(curve => curve.__data__).reverse().map(curve =>
         [curve.__data__.name, curve.__data__.values.map(point => [point.x, point.y])])))"""
-BARS = """() => [...document.querySelectorAll('.kn-figure rect.bar')].map(bar => bar.__data__.y1 - bar.__data__.y0)"""
+BARS = """() => [...document.querySelectorAll('.kn-figure rect.bar')]
+    .map(bar => bar.__data__.y1 - bar.__data__.y0)"""
 
 
 def free_port():

@@ -314,7 +314,8 @@ def test_it_listens_on_loopback_and_closing_frees_its_workers(screen):
         if connection.status == psutil.CONN_LISTEN
     ]
     assert set(listening) == {"127.0.0.1"}
-    assert (before := workers(screen))
+    before = workers(screen)
+    assert before
     if screen.host == "lab":
         code = "print(explorer.result.seed, explorer.experiment == pump); explorer.close()"
         assert browser.in_kernel(screen.page, code) == "1 True\n"
