@@ -17,7 +17,7 @@ from kappanb.experiments.run import Run
 from kappanb.experiments.workers import Crew, Pool, WorkerDied
 from kappanb.language.diagnostics import NoTwin
 
-FRAME_TIME = 0.12  # s between updates
+FRAME_TIME = 0.2  # s between updates
 STEP_SHARE = 0.01  # of the duration, for one `step`
 # Seconds that a stale run may take to yield before its workers are killed. Starting may
 # include the one compilation, which would only have to begin again.
@@ -45,6 +45,7 @@ class Live:
 
     def __init__(self, report: Callable[[Update], None], pool: Pool) -> None:
         self.state = State.STOPPED
+        self.is_resting = False
         self._report = report
         self._pool = pool
         self._orders: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
@@ -54,12 +55,14 @@ class Live:
         self._crew = Crew(pool)
         self._runs: dict[str, Run] = {}
         self._helper = ThreadPoolExecutor(2)
-        self._stride = 0.0
+        self._stride = STEP_SHARE
+        self._pace_of: object = None
         self._problem = ""
         threading.Thread(target=self._serve, daemon=True).start()
 
     def launch(self, experiment: Experiment, seed: int, engine: str, paused: bool = False) -> None:
         """Start anew. A launch that a later one overtakes is dropped."""
+        self.is_resting = False
         number = self._abandon(
             PATIENCE_STARTING if self.state is State.STARTING else PATIENCE_ADVANCING
         )
@@ -99,6 +102,17 @@ class Live:
                 answer(found)
 
         self._order(inquire)
+
+    def rest(self) -> None:
+        """End the workers, if the run is over. The next launch starts new ones."""
+
+        def release() -> None:
+            if self.state not in (State.RUNNING, State.PAUSED):
+                self._release()
+                self._pool.drain()
+                self.is_resting = True
+
+        self._order(release)
 
     def wait(self, timeout: float | None) -> bool:
         with self._changed:
@@ -156,10 +170,13 @@ class Live:
             return
         self._release()
         self._current, self._crew, self.state = number, Crew(self._pool), State.STARTING
-        self._start = experiment, seed, engine
+        self._start, self.is_resting = (experiment, seed, engine), False
         self._report(Update(State.STARTING))
         self._began, self._problem = time.perf_counter(), ""
-        self._stride = self._stride or STEP_SHARE
+        # A slider seldom changes the pace, so a quick run is done in one go and drawn once.
+        pace_of = experiment.model.text, experiment.duration, engine
+        if pace_of != self._pace_of:
+            self._pace_of, self._stride = pace_of, STEP_SHARE
         engines = {"noisy": engine, "deterministic": "deterministic"}
         if engine == "deterministic":
             del engines["noisy"]
@@ -217,10 +234,8 @@ class Live:
             self._tell(new)
 
     def _stop(self) -> None:
-        if self.state in (State.RUNNING, State.PAUSED, State.FAILED):
-            self.state = State.STOPPED
-            self._current = self._wanted
-            self._report(Update(State.STOPPED, problem=self._problem))
+        self.state, self._current = State.STOPPED, self._wanted
+        self._report(Update(State.STOPPED, problem=self._problem))
 
     def _tell(self, state: State) -> None:
         self.state = state

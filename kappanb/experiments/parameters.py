@@ -45,7 +45,12 @@ def parameters(experiment: Experiment) -> Iterator[Parameter]:
         for field, described in quantities(part):
             bare = group == "experiment" and field not in model._program.variables
             applies = spine or field not in _CELL_ONLY
-            if applies and (value := getattr(part, field)) is not None:
+            value = (
+                experiment.interval
+                if part is experiment and field == "every"
+                else getattr(part, field)
+            )
+            if applies and value is not None:
                 yield Parameter(field if bare else f"{group}.{field}", group, value, described)
 
 

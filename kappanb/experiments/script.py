@@ -51,6 +51,8 @@ def _experiment(
         example = make()
         if example.model.text == experiment.model.text and example.values.keys() == values.keys():
             changed = {key: value for key, value in values.items() if value != example.values[key]}
+            if experiment.every is None:
+                changed.pop("every", None)
             if example.with_values(changed)._is_same_as(experiment):
                 setting = f".with_values({_code(changed)})" if changed else ""
                 return [f"experiment = kn.examples.{name}(){setting}"]

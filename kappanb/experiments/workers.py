@@ -118,8 +118,12 @@ class Pool:
         worker.close()
 
     def close(self) -> None:
+        self._spares = 0
+        self.drain()
+
+    def drain(self) -> None:
         with self._lock:
-            idle, self._idle, self._spares = self._idle, [], 0
+            idle, self._idle = self._idle, []
         for worker in idle:
             worker.close()
 

@@ -38,10 +38,10 @@ def complete(program: Program) -> None:
             if token.name in program.signatures:
                 hint = f"; to count the agent, write |{token.name}()|"
             raise KappaError(f"unknown token '{token.name}'{hint}", token.place)
+    program.warnings += advice.warnings(program)
     _name_rules(program)
     _check_variables(program)
     _order_variables(program)
-    program.warnings += advice.warnings(program)
 
 
 def _tokens(program: Program) -> Iterator[Token]:
@@ -132,10 +132,8 @@ def _name_rules(program: Program) -> None:
     uses: Counter[str] = Counter()
     for index, rule in enumerate(program.rules):
         name = stem = rule.name or printer.rewrite(rule)
-        if rule.name and uses[name]:
-            if program.dialect == 4:
-                raise KappaError(f"two rules are named '{name}'", rule.place)
-            program.warnings.append(f"{rule.place}: two rules are named '{name}'; both apply")
+        if rule.name and uses[name] and program.dialect == 4:
+            raise KappaError(f"two rules are named '{name}'", rule.place)
         while uses[name]:
             uses[stem] += 1
             name = f"{stem} ({uses[stem]})"

@@ -35,7 +35,7 @@ class Place(NamedTuple):
         """The line, with a caret under this place."""
         before = min(self.column - 1, EXCERPT_WIDTH)
         text = self.source.text[self.offset - before : self.offset + EXCERPT_WIDTH]
-        line = text.partition("\n")[0].replace("\t", " ")
+        line = "".join(c if c.isprintable() else " " for c in text.partition("\n")[0])
         return f"    {line}\n    {' ' * before}^"
 
 

@@ -16,7 +16,7 @@ from kappanb.language.rules import Rule, TokenChange
 
 _DIRECTIVES = ("%agent:", "%token:", "%var:", "%obs:", "%init:", "%mod:", "%plot:", "%def:")
 _UNSUPPORTED = ("%guard_param:", "%working_set:", "%conflict:", "%sequential_bond:")
-_GEOMETRY = re.compile(r"^\s*%(compartment|channel):", re.MULTILINE)
+_GEOMETRY = re.compile(r"^[ \t]*%(compartment|channel):", re.MULTILINE)
 
 
 def parse(sources: tuple[Source, ...], dialect: int | None) -> Program:

@@ -6,7 +6,7 @@ called from NEURON's step without Python, and pays for no reference counts.
 
 from kappanb.native.compiling import Callback, entry
 from kappanb.native.helpers import inlined, kernel
-from kappanb.native.lowering import call, freed, prefetch, resized, shared, view
+from kappanb.native.intrinsics import call, freed, prefetch, resized, shared, view
 from kappanb.native.structs import Array, Int32, Memory, Ref, Struct, UInt64, struct
 
 __all__ = [

@@ -9,6 +9,7 @@ import os
 import sys
 import tempfile
 import threading
+import time
 import typing
 from collections.abc import Callable, Generator
 from pathlib import Path
@@ -63,7 +64,7 @@ def _load_or_compile(function: Callable[..., Any], signature: Any) -> Any:
     folder = _kernel_folder()
     stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}-"
     if not any(folder.glob(f"*/{stem}*")):
-        _announce()
+        _announce(folder / "announced")
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
@@ -72,7 +73,14 @@ def _load_or_compile(function: Callable[..., Any], signature: Any) -> Any:
 
 
 @functools.cache
-def _announce() -> None:
+def _announce(marker: Path) -> None:
+    """Workers that start together say it once."""
+    try:
+        marker.touch(exist_ok=False)
+    except FileExistsError:
+        if time.time() - marker.stat().st_mtime < 30:
+            return
+        marker.touch()
     print("kappanb: compiling the simulator, once. This takes up to 30 s.", file=sys.stderr)
 
 

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import ctypes
 import operator
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
-    intrinsic,
     lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
@@ -23,17 +21,17 @@ from numba.extending import (
     type_callable,
 )
 
-from kappanb.native.structs import STRUCTS, ArrayBase, S, Struct
+from kappanb.native.structs import STRUCTS, ArrayBase, Struct
 
-_BYTE, _INT32, _INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
-_ADDRESS = _BYTE.as_pointer()
+BYTE, INT32, INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+ADDRESS = BYTE.as_pointer()
 # By ctypes' code: the type in memory, and the type in a kernel, where integers are 64 bits wide.
 _SCALARS: dict[str, tuple[Any, Any]] = {
-    ctypes.c_int32._type_: (_INT32, types.int64),
-    ctypes.c_int64._type_: (_INT64, types.int64),
-    ctypes.c_uint64._type_: (_INT64, types.uint64),
+    ctypes.c_int32._type_: (INT32, types.int64),
+    ctypes.c_int64._type_: (INT64, types.int64),
+    ctypes.c_uint64._type_: (INT64, types.uint64),
     ctypes.c_double._type_: (ir.DoubleType(), types.float64),
-    ctypes.c_bool._type_: (_BYTE, types.boolean),
+    ctypes.c_bool._type_: (BYTE, types.boolean),
 }
 
 
@@ -97,30 +95,30 @@ class _CursorModel(models.StructModel):
 
 
 def _offset(builder: Any, address: Any, by: Any) -> Any:
-    return builder.gep(address, [_INT64(by) if isinstance(by, int) else by], inbounds=True)
+    return builder.gep(address, [INT64(by) if isinstance(by, int) else by], inbounds=True)
 
 
 def _tagged(builder: Any, access: Any, tag: str) -> Any:
     """Tell LLVM that accesses with different tags never overlap, so that it keeps fields in
     registers across stores to arrays."""
     metadata = builder.module.add_metadata
-    kind = metadata([tag, metadata(["kappanb"]), _INT64(0)])
-    access.set_metadata("tbaa", metadata([kind, kind, _INT64(0)]))
+    kind = metadata([tag, metadata(["kappanb"]), INT64(0)])
+    access.set_metadata("tbaa", metadata([kind, kind, INT64(0)]))
     return access
 
 
 def _load(builder: Any, address: Any, stored: Any, tag: str) -> Any:
     value = _tagged(builder, builder.load(builder.bitcast(address, stored.as_pointer())), tag)
-    if stored == _BYTE:
+    if stored == BYTE:
         return builder.trunc(value, ir.IntType(1))
-    return builder.sext(value, _INT64) if stored == _INT32 else value
+    return builder.sext(value, INT64) if stored == INT32 else value
 
 
 def _store(builder: Any, address: Any, stored: Any, tag: str, value: Any) -> None:
-    if stored == _BYTE:
-        value = builder.zext(value, _BYTE)
-    elif stored == _INT32:
-        value = builder.trunc(value, _INT32)
+    if stored == BYTE:
+        value = builder.zext(value, BYTE)
+    elif stored == INT32:
+        value = builder.trunc(value, INT32)
     _tagged(builder, builder.store(value, builder.bitcast(address, stored.as_pointer())), tag)
 
 
@@ -137,12 +135,12 @@ def _get_field(context: Any, builder: Any, struct: StructType, pointer: Any, nam
     offset, c_type = struct.field(name)
     address, tag = _offset(builder, pointer, offset), f"{struct}.{name}"
     if c_type is ctypes.c_void_p:
-        return _load(builder, address, _ADDRESS, tag)
+        return _load(builder, address, ADDRESS, tag)
     if issubclass(c_type, Struct):
         return address
     if issubclass(c_type, ArrayBase):
-        start = _load(builder, address, _ADDRESS, tag)
-        length = _load(builder, _offset(builder, address, 8), _INT64, tag)
+        start = _load(builder, address, ADDRESS, tag)
+        length = _load(builder, _offset(builder, address, 8), INT64, tag)
         return cgutils.make_anonymous_struct(builder, [start, length])
     return _load(builder, address, _SCALARS[c_type._type_][0], tag)
 
@@ -154,15 +152,15 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name:
     address, tag = _offset(builder, arguments[0], offset), f"{struct}.{name}"
     value = context.cast(builder, arguments[1], given, kernel_type(c_type))
     if issubclass(c_type, ArrayBase):
-        _store(builder, address, _ADDRESS, tag, builder.extract_value(value, 0))
-        _store(builder, _offset(builder, address, 8), _INT64, tag, builder.extract_value(value, 1))
+        _store(builder, address, ADDRESS, tag, builder.extract_value(value, 0))
+        _store(builder, _offset(builder, address, 8), INT64, tag, builder.extract_value(value, 1))
     else:
         _store(builder, address, _SCALARS[c_type._type_][0], tag, value)
 
 
 def _item_address(builder: Any, array: ArrayType, value: Any, index: Any) -> Any:
     start = builder.extract_value(value, 0)
-    return _offset(builder, start, builder.mul(index, _INT64(array.item_size), flags=["nsw"]))
+    return _offset(builder, start, builder.mul(index, INT64(array.item_size), flags=["nsw"]))
 
 
 def _read_item(builder: Any, array: ArrayType, value: Any, index: Any) -> Any:
@@ -212,7 +210,7 @@ def _length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @lower_builtin("getiter", ArrayType)
 def _start_loop(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    index = cgutils.alloca_once_value(builder, _INT64(0))
+    index = cgutils.alloca_once_value(builder, INT64(0))
     return cgutils.make_anonymous_struct(builder, [arguments[0], index])
 
 
@@ -225,91 +223,4 @@ def _continue_loop(context: Any, builder: Any, signature: Any, arguments: Any, r
     result.set_valid(more)
     with builder.if_then(more):
         result.yield_(_read_item(builder, signature.args[0].array, array, index))
-        builder.store(builder.add(index, _INT64(1), flags=["nsw"]), counter)
-
-
-def _c_call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    function_type = ir.FunctionType(result, [argument.type for argument in arguments])
-    function = cgutils.get_or_insert_function(builder.module, function_type, name)
-    return builder.call(function, arguments)
-
-
-@intrinsic
-def resized(_: Any, array: Any, length: Any) -> Any:
-    """`resized(array, length)`: realloc, for an array that began empty. If memory has run out,
-    the array comes back as it was."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        old, wanted = arguments
-        size = builder.mul(wanted, _INT64(array.item_size))
-        start = _c_call(builder, "realloc", _ADDRESS, builder.extract_value(old, 0), size)
-        new = cgutils.make_anonymous_struct(builder, [start, wanted])
-        return builder.select(cgutils.is_null(builder, start), old, new)
-
-    return array(array, types.int64), generate
-
-
-@intrinsic
-def freed(_: Any, array: Any) -> Any:
-    """`freed(array)`: give back what `resized` took, and return an empty array."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _c_call(builder, "free", ir.VoidType(), builder.extract_value(arguments[0], 0))
-        return cgutils.make_anonymous_struct(builder, [_ADDRESS(None), _INT64(0)])
-
-    return array(array), generate
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """`prefetch(array, index)`: start to bring an item into the cache. Any index is safe."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = builder.gep(
-            builder.extract_value(arguments[0], 0),
-            [builder.mul(arguments[1], _INT64(array.item_size))],
-        )
-        for_reading, keep, data = _INT32(0), _INT32(3), _INT32(1)
-        _c_call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep, data)
-        return context.get_dummy_value()
-
-    return types.none(array, types.int64), generate
-
-
-@intrinsic
-def view(_: Any, address: Any, length: Any) -> Any:
-    """`view(address, length)`: an Array[float] over memory that another library owns."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = builder.inttoptr(arguments[0], _ADDRESS)
-        return cgutils.make_anonymous_struct(builder, [start, arguments[1]])
-
-    return ArrayType(ctypes.c_double)(types.int64, types.int64), generate
-
-
-def shared(instance: S) -> Callable[[], S]:
-    """A function that gives a kernel this one struct, for a callback that gets no pointer."""
-    struct = kernel_type(type(instance))
-    symbol = struct.path.replace(".", "_")
-    binding.add_symbol(symbol, instance.address)
-
-    @intrinsic
-    def find(_: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return ir.GlobalVariable(builder.module, _BYTE, symbol)
-
-        return struct(), generate
-
-    return cast(Callable[[], S], find)
-
-
-@intrinsic
-def call(_: Any, address: Any, *arguments: Any) -> Any:
-    """`call(address, *arguments)`: call a C function that returns a 64-bit integer."""
-
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, given[1])
-        function_type = ir.FunctionType(_INT64, [value.type for value in values])
-        return builder.call(builder.inttoptr(given[0], function_type.as_pointer()), values)
-
-    return types.int64(types.int64, types.StarArgTuple.from_types(arguments)), generate
+        builder.store(builder.add(index, INT64(1), flags=["nsw"]), counter)

@@ -13,7 +13,6 @@ import pandas as pd
 from kappanb.widgets import parts
 from kappanb.widgets.panels import GREEN, ORANGE, Vector
 
-MOST_BINS = 30
 MOST_RULES = 18
 MOST_LISTED = 6
 LONGEST_NAME = 28
@@ -21,14 +20,14 @@ LONGEST_NAME = 28
 
 class _Columns(w.VBox):
     def __init__(self, x_label: str, y_label: str, colour: str, height: int) -> None:
-        scales = {"x": bq.LinearScale(), "y": bq.LinearScale(min=0)}
+        scales = {"x": bq.LinearScale(allow_padding=False), "y": bq.LinearScale(min=0)}
         self._bars = bq.Bars(scales=scales, colors=[colour], padding=0.1)
         self._x_axis = parts.axis(scales["x"], x_label, tick_format="~g")
         self._y_axis = parts.axis(scales["y"], y_label, True, tick_format="~g", label_offset="50px")
         self.figure = parts.figure([self._x_axis, self._y_axis], height)
         self.figure.marks = [self._bars]
         self._caption = parts.styled(w.HTML(), "listing")
-        self._ticks = 14
+        self._bins, self._ticks = 30, 14
         super().__init__([parts.style_sheet(), self.figure, self._caption])
         parts.styled(self, "charts")
 
@@ -36,12 +35,17 @@ class _Columns(w.VBox):
         """Whole numbers get bins that each hold equally many of them."""
         lowest, highest = (values.min(), values.max()) if len(values) else (0.0, 0.0)
         if whole:
-            width = math.ceil((highest - lowest + 1) / MOST_BINS)
+            width = math.ceil((highest - lowest + 1) / self._bins)
             edges = np.arange(lowest - 0.5, max(highest, lowest + 1) + width, width)
         else:
-            edges = np.histogram_bin_edges(values, MOST_BINS // 2)
+            edges = np.histogram_bin_edges(values, self._bins)
         heights, _ = np.histogram(values, edges, weights=weights)
         centres = (edges[1:] + edges[:-1]) / 2
+        with self._bars.scales["x"].hold_sync():
+            self._bars.scales["x"].min, self._bars.scales["x"].max = (
+                float(edges[0]),
+                float(edges[-1]),
+            )
         with self._bars.hold_sync():
             self._bars.x, self._bars.y = centres, heights.astype(float)
         self._x_axis.tick_values = parts.round_ticks(edges[0], edges[-1], self._ticks, whole)
@@ -73,7 +77,7 @@ class Histogram(_Columns):
         super().__init__("", "runs", GREEN, 280)
         self.figure.fig_margin = self.figure.fig_margin | {"left": 44}
         self._y_axis.label_offset = "30px"
-        self._ticks = 3
+        self._bins, self._ticks = 12, 3
 
     def show(self, values: pd.Series[float], label: str) -> None:
         finite = values.to_numpy(float)[np.isfinite(values)]

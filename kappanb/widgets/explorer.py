@@ -33,6 +33,7 @@ from kappanb.widgets.toolbar import Toolbar
 from kappanb.widgets.trace_view import TraceView
 
 _GOING = (State.STARTING, State.RUNNING)
+_open: set[Live] = set()
 
 
 class Explorer(w.VBox):
@@ -75,7 +76,11 @@ class Explorer(w.VBox):
         notice = parts.row([self._message, self._offer], "notice")
         super().__init__([parts.style_sheet(), self._toolbar, notice, body])
         parts.styled(self, "explorer")
+        # Running a cell again leaves its old Explorer open, whose workers would fill the memory.
+        for earlier in _open:
+            earlier.rest()
         self._live = Live(self._on_update, self._pool)
+        _open.add(self._live)
         for widget in (self._toolbar.seed, self._toolbar.engine):
             parts.on_value(widget, lambda _: self._launch())
         for widget in (self._view.ensemble_switch, self._view.runs):
@@ -114,6 +119,7 @@ class Explorer(w.VBox):
     def close(self) -> None:
         """Remove the widget, and end its worker processes."""
         if live := self.__dict__.pop("_live", None):
+            _open.discard(live)
             self._pool.close()
             live.close()
             self._cancel_ensemble()
@@ -288,7 +294,10 @@ class Explorer(w.VBox):
             else:
                 page.show(found)
 
-        self._live.ask(question, answer)
+        if self._live.is_resting:
+            self._launch()  # which asks again when it has finished
+        else:
+            self._live.ask(question, answer)
 
     def _show_mean(self) -> None:
         self._view.ensemble_switch.value = True

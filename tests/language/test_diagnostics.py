@@ -82,6 +82,26 @@ def test_warnings_of_an_unused_variable_and_a_rule_without_agents():
     assert "'Kinase'" in starved
 
 
+def test_a_label_used_twice_in_kappa_3_warns_and_both_rules_stay():
+    text = "%init: 1 A(x~u)\n'r' A(x~u) -> @ 1\n'r' A(x~u) -> @ 2"
+    assert warnings_of(text) == ["<text>:3:1: two rules are named 'r'; both apply"]
+    assert model(text).rules == ("r", "r (2)")
+
+
+def test_a_kappa_3_rule_that_remakes_an_agent_warns():
+    [warning] = warnings_of("%init: 1 A(x!1), B(x!1,y~u)\nA(x!1), B(x!1) -> B(x) @ 1")
+    assert "deletes an agent 'B' and creates another" in warning
+
+
+def test_many_warnings_of_a_kind_are_cut_short():
+    found = warnings_of("".join(f"%var: 'v{i}' 1\n" for i in range(5000)))
+    assert (len(found), found[-1].endswith("(and 4990 more like it)")) == (10, True)
+
+
+def test_an_empty_model_warns():
+    assert warnings_of("// nothing") == ["the model is empty"]
+
+
 def test_one_warning_for_all_that_only_steers_output():
     text = """%init: 1 A() %def: "seed" "1" %plot: |A()|
         %mod: [true] do $DIN "f.json" [true]; $TRACK A() [true]; $PLOTENTRY;"""

@@ -45,6 +45,10 @@ def serving(arguments, folder):
         '{"LabApp": {"news_url": null, "expose_app_in_browser": true,'
         ' "check_for_updates_class": "jupyterlab.NeverCheckForUpdate"}}'
     )
+    (home / "@jupyterlab/apputils-extension").mkdir(parents=True)
+    (home / "@jupyterlab/apputils-extension/notification.jupyterlab-settings").write_text(
+        '{"fetchNews": "false"}'
+    )
     folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "JUPYTERLAB_SETTINGS_DIR")
     settings = dict.fromkeys(folders, str(home))
     command = [sys.executable, "-m", "kappanb.cli", *arguments, f"--port={port}", "--no-browser"]

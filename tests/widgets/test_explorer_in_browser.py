@@ -1,7 +1,6 @@
 """The Explorer, worked by hand in JupyterLab and in Voilà. Plotted data is read back from d3."""
 
 import io
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -247,18 +246,20 @@ def test_downloads_and_loading_again(screen, pump, thin, tmp_path):
     shows(screen, result)
 
 
-def test_the_camkii_example_streams_pauses_stops_and_zooms(screen):
+RECORD_STATUS = """status => {
+    window.statuses = new Set();
+    new MutationObserver(() => window.statuses.add(status.innerText))
+        .observe(status, {childList: true, subtree: true});
+}"""
+
+
+def test_the_camkii_example_streams_and_zooms(screen):
+    screen.root.locator(".kn-status").evaluate(RECORD_STATUS)
     screen.click("Rules")
     screen.choose("camkii_spine")
     screen.click("Geometry")
-    screen.status(re.compile(r"running at \d{3}"))
-    if screen.host == "lab":
-        busy = "print(explorer._update.state.value)"
-        assert browser.in_kernel(screen.page, busy) == "running\n"
-    screen.click("Pause")
-    screen.status("paused")
-    assert 100 < until(lambda: screen.line(V, "noisy")[-1:, 0].tolist())[0] < 6000
-    screen.click("Run")
+    screen.status("finished at 6000")
+    assert sum("running" in text for text in screen.page.evaluate("[...window.statuses]")) >= 3
     whole = kn.examples.camkii_spine().run(seed=1)
     shows(screen, whole, V, "v")
     line = screen.line(V, "noisy")
@@ -274,10 +275,25 @@ def test_the_camkii_example_streams_pauses_stops_and_zooms(screen):
     screen.shows(CA, "noisy", whole.noisy.loc[t[0] : t[-1], "ca"])
     assert len(t) == len(whole.noisy.loc[t[0] : t[-1]])
     screen.click("Zoom out")
-    screen.click("Run")
+    shows(screen, whole, V, "v")
+
+
+def test_a_long_run_pauses_and_stops_and_leaves_the_kernel_free(screen):
+    screen.click("Parameters")
+    screen.type("every", 10)
+    screen.type("pulse.stop", 1e6)
+    screen.type("duration", 1e6)
     screen.status("running")
+    if screen.host == "lab":
+        assert browser.in_kernel(screen.page, "print(explorer._update.state.value)") == "running\n"
+    screen.click("Pause")
+    screen.status("paused")
+    paused_at = screen.line(V, "noisy")[-1, 0]
+    screen.click("Run")
+    until(lambda: screen.line(V, "noisy")[-1, 0] > paused_at)
     screen.click("Stop")
     screen.status("stopped")
+    assert screen.line(V, "noisy")[-1, 0] < 1e6
 
 
 def test_a_runaway_run_gives_way_and_a_dead_worker_is_replaced(screen, pump):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import kappanb as kn
 from kappanb.widgets.thinning import MOST_POINTS, thinned
-from tests.helpers import model
+from tests.helpers import model, until
 
 QUIET = {"seed": 1, "progress": False}
 
@@ -104,3 +104,16 @@ def test_an_explorer_with_a_few_parameters_and_of_a_bare_model(pump):
     bare.close()
     with pytest.raises(ValueError, match="no parameter 'k3'"):
         kn.Explorer(pump, parameters=["k3"])
+
+
+def test_a_new_explorer_puts_the_finished_ones_to_rest(pump):
+    first = kn.Explorer(pump)
+    before = first.wait(120).noisy
+    held = [run._worker for run in first._live._runs.values()]
+    second = kn.Explorer(pump)
+    until(lambda: not any(worker.is_alive for worker in held))
+    first._main._tabs.value = "Complexes"
+    until(lambda: "kinds of complex" in first._sizes._caption.value)
+    assert first.result.noisy.equals(before)
+    first.close()
+    second.close()

@@ -18,10 +18,13 @@ def set_time(system: System, time: float) -> None:
 
 
 @kernel
-def read_state(system: System, y: Array[float]) -> None:
-    multiply(system.readout, y, system.scratch)
-    for row in range(len(system.readout_cells)):
-        system.sheet.values[system.readout_cells[row]] = system.scratch[row]
+def _prepare_rates(system: System, time: float, y: Array[float]) -> None:
+    """Put on the sheet what the rates read."""
+    set_time(system, time)
+    if system.rates_read_state:
+        multiply(system.readout, y, system.scratch)
+        for row in range(len(system.readout_cells)):
+            system.sheet.values[system.readout_cells[row]] = system.scratch[row]
 
 
 @inlined
@@ -41,9 +44,7 @@ def _mass_action(system: System, reaction: int, y: Array[float]) -> float:
 
 @kernel
 def derivative(system: System, time: float, y: Array[float], f: Array[float]) -> None:
-    set_time(system, time)
-    if system.rates_read_state:
-        read_state(system, y)
+    _prepare_rates(system, time, y)
     for rate in system.rates:
         constant = _constant(system, rate)
         for reaction in range(rate.first, rate.stop):
@@ -84,9 +85,7 @@ def check_rates(system: System, y: Array[float]) -> None:
 def update_jacobian(system: System, time: float) -> None:
     """At the start of the step, where `f0` is the derivative."""
     y, order = system.amounts.start, system.order
-    set_time(system, time)
-    if system.rates_read_state:
-        read_state(system, y)
+    _prepare_rates(system, time, y)
     for rate in system.rates:
         constant = _constant(system, rate)
         for reaction in range(rate.first, rate.stop):
