@@ -49,6 +49,7 @@ def test_a_tutorial(path, tmp_path, request):
         request.getfixturevalue("spatialkappa")
     notebook = with_answers(path)
     assert 1e8 < execute(notebook, tmp_path) < BINDER_MEMORY
+    assert ("install-spatialkappa" in str(notebook)) == ("jars are in" in str(notebook))
     outputs = [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
     assert any(WIDGET in output.get("data", {}) for cell in outputs[:2] for output in cell)
     assert not [

@@ -92,6 +92,7 @@ class Run:
         """The trace so far."""
         frame = traces.trace(self._rows().copy(), self.experiment._columns, self._interval)
         frame.attrs = frames.attributes(self._log()) | {"changes": list(self._changes)}
+        frame.attrs["units"] = traces.units_of(self.experiment, "molecules")
         return frame
 
     @property
