@@ -100,6 +100,12 @@ def test_seconds(engine):
         ("%mod: |A()| = 5 do $STOP;", "equals a number"),
         ("%var: 'k' 1 %mod: [true] do $UPDATE 'k' 2 * 'k'; repeat [true]", "repeats after every"),
         ("%mod: [T] > 1 do $ADD 1 A(); repeat [true]", "mixture after every event"),
+        (
+            """%var: 'k' 9 A()+ @ 'k' A()- @ 1
+            %mod: |A()| > 2.5 do $UPDATE 'k' 0; repeat [true]
+            %mod: |A()| < 2.5 do $UPDATE 'k' 9; repeat [true]""",
+            "switches back and forth",
+        ),
     ],
 )
 def test_what_needs_events_has_no_twin(text, feature):

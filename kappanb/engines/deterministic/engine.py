@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +22,7 @@ from kappanb.language.rules import Rule
 from kappanb.native import Memory
 
 Vector = NDArray[np.float64]
+CHATTER = 50  # firings of one %mod in next to no time
 TRACE = 1e-9  # molecules, below which a species is not listed
 
 
@@ -29,6 +32,7 @@ class DeterministicEngine(CompiledEngine):
         self._memory = Memory()
         self._system = system = tables.new_system(self._memory)
         self._amounts = system.amounts.start.numpy()
+        self._fired_at = [deque[float](maxlen=CHATTER) for _ in tables.conditions]
         super().__init__(tables, system.port, system.sheet, system.agenda)
         self._begin(start)
 
@@ -87,6 +91,11 @@ class DeterministicEngine(CompiledEngine):
         changes_mixture = any(isinstance(effect, Apply) for effect in mod.effects)
         if trigger.live and trigger.holds and changes_mixture and not mod.alarm:
             raise meaning.no_meaning("a change to the mixture after every event", mod.place)
+        if not mod.alarm:
+            times = self._fired_at[index]
+            times.append(self._now)
+            if len(times) == times.maxlen and times[-1] - times[0] < 1e-6 * max(times[0], 1):
+                raise meaning.no_meaning("a %mod that switches back and forth at once", mod.place)
 
     def _count(self) -> None:
         now = self._values[TIME]
