@@ -18,6 +18,8 @@ from kappanb.experiments.workers import Crew, Pool, WorkerDied
 from kappanb.language.diagnostics import NoTwin
 
 FRAME_TIME = 0.2  # s between updates
+PIECE_TIME = 0.1  # s between looks at the orders
+PIECE_GROWTH = 6.0  # at most, from one piece to the next
 STEP_SHARE = 0.01  # of the duration, for one `step`
 # Seconds that a stale run may take to yield before its workers are killed. Starting may
 # include the one compilation, which would only have to begin again.
@@ -55,8 +57,7 @@ class Live:
         self._crew = Crew(pool)
         self._runs: dict[str, Run] = {}
         self._helper = ThreadPoolExecutor(2)
-        self._stride = STEP_SHARE
-        self._pace_of: object = None
+        self._stride = 1.0  # samples in the next piece
         self._problem = ""
         threading.Thread(target=self._serve, daemon=True).start()
 
@@ -172,11 +173,7 @@ class Live:
         self._current, self._crew, self.state = number, Crew(self._pool), State.STARTING
         self._start, self.is_resting = (experiment, seed, engine), False
         self._report(Update(State.STARTING))
-        self._began, self._problem = time.perf_counter(), ""
-        # A slider seldom changes the pace, so a quick run is done in one go and drawn once.
-        pace_of = experiment.model.text, experiment.duration, engine
-        if pace_of != self._pace_of:
-            self._pace_of, self._stride = pace_of, STEP_SHARE
+        self._stride, self._problem = 1.0, ""
         engines = {"noisy": engine, "deterministic": "deterministic"}
         if engine == "deterministic":
             del engines["noisy"]
@@ -205,29 +202,30 @@ class Live:
                 raise error
 
     def _stream(self) -> None:
-        """`_stride` is the share of the duration that takes about one frame."""
-        before = time.perf_counter()
-        self._advance(self._stride, State.RUNNING)
-        if self.state is State.FINISHED:
-            self._stride = min(FRAME_TIME / (time.perf_counter() - self._began), 1.0)
-            self._stride = max(self._stride, STEP_SHARE)
-        else:
-            self._stride *= min(FRAME_TIME / (time.perf_counter() - before), 4.0)
+        """Go on for one frame. Any change may alter the pace, so pieces grow from one sample."""
+        began = now = time.perf_counter()
+        is_over = False
+        while not is_over and now < began + FRAME_TIME and self._orders.empty():
+            is_over = self._advance(self._stride)
+            before, now = now, time.perf_counter()
+            self._stride = max(self._stride * min(PIECE_TIME / (now - before), PIECE_GROWTH), 1.0)
+        self._tell(State.FINISHED if is_over else State.RUNNING)
 
     def _step(self) -> None:
         if self.state is State.PAUSED:
-            self._advance(STEP_SHARE, State.PAUSED)
+            experiment = self._start[0]
+            is_over = self._advance(STEP_SHARE * experiment.duration / experiment.interval)
+            self._tell(State.FINISHED if is_over else State.PAUSED)
 
-    def _advance(self, share: float, state: State) -> None:
+    def _advance(self, samples: float) -> bool:
+        """Whether that ends the run."""
         experiment, runs = self._start[0], self._runs
         now = max(run._time for run in runs.values())
-        samples = max(round(share * experiment.duration / experiment.interval), 1)
-        end = min(now + samples * experiment.interval, experiment.duration)
+        end = min(now + max(round(samples), 1) * experiment.interval, experiment.duration)
         self._with_each(
             lambda name: runs[name].advance(max(end - runs[name]._time, 0.0)), list(runs)
         )
-        is_over = end > experiment.duration * (1 - 1e-12) or all(r._stopped for r in runs.values())
-        self._tell(State.FINISHED if is_over else state)
+        return end > experiment.duration * (1 - 1e-12) or all(r._stopped for r in runs.values())
 
     def _switch(self, old: State, new: State) -> None:
         if self.state is old:

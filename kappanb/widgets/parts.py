@@ -76,9 +76,9 @@ class Message(w.HTML):
 
 
 def axis(scale: Any, label: str = "", vertical: bool = False, **options: Any) -> bq.Axis:
-    orientation = "vertical" if vertical else "horizontal"
+    side = "left" if vertical else "bottom"
     defaults = {"grid_lines": "solid" if vertical else "none", "label_offset": "32px"}
-    return bq.Axis(scale=scale, label=label, orientation=orientation, **(defaults | options))
+    return bq.Axis(scale=scale, label=label, side=side, **(defaults | options))
 
 
 def round_ticks(lowest: float, highest: float, most: float, whole: bool = False) -> list[float]:
