@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 ALL_CORES := -n auto --maxprocesses 4 --dist loadgroup
 
+# Modules are compiled on first import, which spares the many that are never used.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: lab test test-install lint bench
 
 lab: .venv/has-lab
@@ -27,7 +30,7 @@ bench: .venv/has-test
 	$(BIN)/python -m benchmarks $(ONLY)
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*,spatialkappa]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*,spatialkappa]"
 	touch $@
 
 $(BIN)/pip:

@@ -19,6 +19,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
+# The Java runs of the tests are too short to repay its optimising compiler.
+os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
 
 
 @pytest.hookimpl(wrapper=True)
