@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 
 import ipywidgets as w
+from ipywidgets.widgets.widget_string import HTMLStyle, TextStyle
 
 from kappanb.experiments.parameters import Parameter
 from kappanb.experiments.quantities import Quantity
@@ -15,38 +16,61 @@ from kappanb.widgets import parts
 _ROUND_FACTORS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
 
+class Looks:
+    """A layout and styles for many controls to share. Each is a widget, and so a message to the
+    browser, and Jupyter drops messages from a burst of more than a thousand."""
+
+    def __init__(self) -> None:
+        self.layout = w.Layout()
+        self.title = {"layout": self.layout, "style": HTMLStyle()}
+        self.slider = {"layout": self.layout, "style": w.SliderStyle()}
+        self.typed = {"layout": self.layout, "style": TextStyle()}
+        self.reset = {"layout": self.layout, "style": w.ButtonStyle()}
+
+
 class Control(w.Box):
     """The slider moves among round values and the default. It holds only an index: the browser
     would snap a value to the slider's step, and so change it just by showing it."""
 
-    def __init__(self, default: Parameter, on_change: Callable[[str, float], None]) -> None:
-        self._default = default
+    def __init__(self, name: str, on_change: Callable[[str, float], None], looks: Looks) -> None:
+        self._name = name
         self._on_change = on_change
         self._echo = False
-        self._stops = sorted({*_stops(default.quantity), default.value})
-        name, unit = default.name, default.quantity.unit
-        label = f'{parts.text(name)} <span class="kn-unit">{parts.text(unit)}</span>'
-        self._slider = w.IntSlider(max=len(self._stops) - 1, readout=False)
-        self._typed = w.Text(continuous_update=False)
-        self._reset = parts.button("", self.reset, f"Reset to {default.value:g}", "undo")
-        title = parts.styled(w.HTML(f'<span title="{html.escape(name)}">{label}</span>'), "name")
-        super().__init__([title, self._slider, self._typed, self._reset])
-        parts.styled(self, "control")
+        self._title = w.HTML(_dom_classes=["kn-name"], **looks.title)
+        self._slider = w.IntSlider(readout=False, **looks.slider)
+        self._typed = w.Text(continuous_update=False, **looks.typed)
+        self._reset = w.Button(icon="undo", _dom_classes=["kn-button"], **looks.reset)
+        children = [self._title, self._slider, self._typed, self._reset]
+        super().__init__(children, layout=looks.layout, _dom_classes=["kn-control"])
         parts.on_value(self._slider, lambda index: self._changed(self._stops[index]))
         parts.on_value(self._typed, self._on_typed)
+        self._reset.on_click(lambda _: self.reset())
 
-    def show(self, value: float) -> None:
+    def show(self, value: float, default: Parameter) -> None:
+        self._default = default.value
+        self._stops = sorted({*_stops(default.quantity), default.value})
+        distances = [0 if stop == value else abs(stop - value) for stop in self._stops]
+        unit = f'<span class="kn-unit">{parts.text(default.quantity.unit)}</span>'
+        label = f"{parts.text(default.name)} {unit}"
+        self._title.value = f'<span title="{html.escape(default.name)}">{label}</span>'
         self._echo = True
         try:
-            distances = [0 if stop == value else abs(stop - value) for stop in self._stops]
-            self._slider.value = distances.index(min(distances))
-            self._typed.value = f"{value:.6g}"
-            self._reset.disabled = value == self._default.value
+            with self._slider.hold_sync(), self._reset.hold_sync():
+                self._slider.max = len(self._stops) - 1
+                self._slider.value = distances.index(min(distances))
+                self._typed.value = f"{value:.6g}"
+                self._reset.tooltip = f"Reset to {default.value:g}"
+                self._reset.disabled = value == default.value
         finally:
             self._echo = False
 
+    def discard(self) -> None:
+        """Close it, but not the looks that it shares."""
+        for part in (*self.children, self):
+            part.close()
+
     def reset(self) -> None:
-        self._changed(self._default.value)
+        self._changed(self._default)
 
     def _on_typed(self, typed: str) -> None:
         try:
@@ -57,7 +81,7 @@ class Control(w.Box):
 
     def _changed(self, value: float) -> None:
         if not self._echo:
-            self._on_change(self._default.name, value)
+            self._on_change(self._name, value)
 
 
 def _stops(quantity: Quantity) -> list[float]:

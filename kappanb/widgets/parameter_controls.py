@@ -11,7 +11,7 @@ from kappanb.experiments import parameters
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.parameters import Parameter
 from kappanb.widgets import parts
-from kappanb.widgets.control import Control
+from kappanb.widgets.control import Control, Looks
 
 FEW = 14  # beyond so many parameters, one group is shown at a time, and there is a search box
 MOST_SHOWN = 80
@@ -37,6 +37,7 @@ class ParameterControls(w.VBox):
             self._wanted = lambda parameter: parameter.name in self._order
         self._defaults: dict[str, Parameter] = {}
         self._controls: dict[str, Control] = {}
+        self._looks = Looks()
         self._headings: dict[str, w.HTML] = {}
         self._search = parts.styled(w.Text(placeholder="Search"), "fill")
         self._search.layout.flex = "1 1 60px"
@@ -57,10 +58,10 @@ class ParameterControls(w.VBox):
 
     def _forget(self) -> None:
         """Take the present values as those to reset to."""
-        old, self._controls, self._defaults = self._controls, {}, {}
+        self._defaults = {}
         self._refresh()
-        for control in old.values():
-            parts.close_tree(control)
+        for name in self._controls.keys() - self._defaults.keys():
+            self._controls.pop(name).discard()
 
     def _refresh(self) -> None:
         present = list(filter(self._wanted, parameters.parameters(self.experiment)))
@@ -100,10 +101,11 @@ class ParameterControls(w.VBox):
         return self._headings[group]
 
     def _control(self, parameter: Parameter) -> Control:
-        if parameter.name not in self._controls:
-            self._controls[parameter.name] = Control(self._defaults[parameter.name], self._set)
-        self._controls[parameter.name].show(parameter.value)
-        return self._controls[parameter.name]
+        name = parameter.name
+        if name not in self._controls:
+            self._controls[name] = Control(name, self._set, self._looks)
+        self._controls[name].show(parameter.value, self._defaults[name])
+        return self._controls[name]
 
     def _set(self, name: str, value: float) -> None:
         try:

@@ -1,6 +1,7 @@
 import ipywidgets
 import numpy as np
 import pytest
+from comm import DummyComm
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -117,3 +118,12 @@ def test_a_new_explorer_puts_the_finished_ones_to_rest(pump):
     assert first.result.noisy.equals(before)
     first.close()
     second.close()
+
+
+def test_eighty_controls_take_fewer_messages_than_jupyter_queues(pump, monkeypatch):
+    many = model("%agent: A()\n" + "".join(f"%var: 'k{n}' {n + 1}\n" for n in range(80)))
+    controls, sent = kn.widgets.ParameterControls(pump), []
+    monkeypatch.setattr(DummyComm, "publish_msg", lambda *message, **_: sent.append(message))
+    controls.experiment = kn.Experiment(many, spine=None)
+    assert len(controls._list.children) >= 80
+    assert 80 < len(sent) < 1000
