@@ -16,9 +16,15 @@ from kappanb.native import Memory
 
 class RulesAlone:
     def __init__(
-        self, model: Model, every: float, settle: float, engine: str, stream: np.random.SeedSequence
+        self,
+        model: Model,
+        every: float,
+        settle: float,
+        engine: str,
+        stream: np.random.SeedSequence,
+        horizon: float = math.inf,
     ) -> None:
-        start = Start.of(model)
+        start = Start.of(model, horizon=horizon)
         self.engine = start_engine(engine, Start(start.plan, start.values, settling=settle), stream)
         self._every = every
         self._sampled = 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from kappanb.engines.kernel import sheet as ops
 from kappanb.engines.kernel.sheet import Formula, Instruction, Sheet
-from kappanb.engines.plan import Plan
+from kappanb.engines.plan import HORIZON_VARIABLE, Plan
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
 from kappanb.language.expressions import Count, Expression, Number, Operation, Token, Variable
@@ -72,7 +72,7 @@ class Formulas:
         self._compiled: dict[tuple[int, ...], Compiled] = {}
         self._size = 0
         self.tokens = {name: self.new_input() for name in plan.program.tokens}
-        self.variables: dict[str, int] = {}
+        self.variables = {HORIZON_VARIABLE: self._settable(self._constant(math.inf))}
         if "V" not in plan.program.variables or plan.coupled:
             self.variables["V"] = self._settable(ops.VOLTAGE)
         for name, definition in plan.program.variables.items():
@@ -171,6 +171,12 @@ class Formulas:
         match operation.operator:
             case "T":
                 return self._per_ms(self._step(ops.COPY, ops.TIME))
+            case "Tmax":
+                return self._per_ms(self.variables[HORIZON_VARIABLE])
+            case "Emax":
+                return self._constant(math.inf)
+            case "Tsim":
+                return self._constant(math.nan)
             case "E" | "E-" as events:
                 return ops.EVENTS if events == "E" else ops.NULL_EVENTS
             case "true" | "false" as truth:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import functools
+import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from kappanb.language.diagnostics import KappaError, suggest
+from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 from kappanb.language.expressions import Count, Expression, Number, Token, Variable, variables_in
 from kappanb.language.model import MS_PER_UNIT, Model
 from kappanb.language.patterns import ANY, FREE, Agent, Pattern, components, unbound
 from kappanb.language.program import Apply, Program
 from kappanb.language.rules import Rule, TokenChange
+
+# The variable that holds the run's duration in ms, for [Tmax]. No model can spell its name.
+HORIZON_VARIABLE = "the run's duration"
 
 
 def amount_variable(name: str) -> str:
@@ -81,7 +86,9 @@ class Start:
         amounts: Mapping[str, float] | None = None,
         coupled: bool = False,
         also_observed: tuple[str, ...] = (),
+        horizon: float = math.inf,
     ) -> Start:
+        """`horizon` is the run's duration in ms, which the model reads as [Tmax]."""
         amounts, values = amounts or {}, dict(model._values)
         if coupled:
             values.pop("V", None)
@@ -92,6 +99,11 @@ class Start:
                 next(variable.place for variable in uses if variable.name == "V"),
             )
         values |= {amount_variable(name): amount for name, amount in amounts.items()}
+        if model._reads_horizon:
+            values[HORIZON_VARIABLE] = horizon
+            if math.isinf(horizon):
+                message = "[Tmax] is infinite, since this run has no set duration"
+                warnings.warn(message, KappaWarning, stacklevel=2)
         plan = Plan(replace(model, _values=()), ions, tuple(amounts), coupled, also_observed)
         return cls(plan, values)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from kappanb.language.diagnostics import Place
 from kappanb.language.expressions import variables_in
@@ -18,10 +18,15 @@ Advice = Iterator[tuple[Place | None, str]]
 def warnings(program: Program) -> list[str]:
     found = [] if program != Program(program.dialect) else ["the model is empty"]
     for kind in (_unused_variables, _starved_rules, _repeated_labels, _replaced_agents):
-        advice = list(kind(program))
-        found += [f"{place}: {message}" for place, message in advice[:MOST_OF_A_KIND]]
-        if len(advice) > MOST_OF_A_KIND:
-            found[-1] += f" (and {len(advice) - MOST_OF_A_KIND} more like it)"
+        found += listed(kind(program))
+    return found
+
+
+def listed(of_a_kind: Iterable[tuple[Place | None, str]]) -> list[str]:
+    advice = list(of_a_kind)
+    found = [f"{place}: {message}" for place, message in advice[:MOST_OF_A_KIND]]
+    if len(advice) > MOST_OF_A_KIND:
+        found[-1] += f" (and {len(advice) - MOST_OF_A_KIND} more like it)"
     return found
 
 

@@ -8,8 +8,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from kappanb.language import advice, printer
-from kappanb.language.diagnostics import KappaError, suggest
-from kappanb.language.expressions import Token, Variable, variables_in, walk
+from kappanb.language.diagnostics import KappaError, suggest, unsupported
+from kappanb.language.expressions import (
+    PROCESSOR_TIME,
+    Expression,
+    Token,
+    Variable,
+    variables_in,
+    walk,
+)
 from kappanb.language.patterns import (
     ANY,
     FREE,
@@ -20,7 +27,7 @@ from kappanb.language.patterns import (
     SiteType,
     components,
 )
-from kappanb.language.program import Program, Update
+from kappanb.language.program import Program, Report, Update
 from kappanb.language.rules import Rule
 
 
@@ -42,6 +49,7 @@ def complete(program: Program) -> None:
     _name_rules(program)
     _check_variables(program)
     _order_variables(program)
+    _check_processor_time(program)
 
 
 def _tokens(program: Program) -> Iterator[Token]:
@@ -164,6 +172,26 @@ def _unknown_variable(variable: Variable, program: Program) -> KappaError:
         )
     hint = suggest(variable.name, program.variables)
     return KappaError(f"unknown variable '{variable.name}'{hint}", variable.place)
+
+
+def _check_processor_time(program: Program) -> None:
+    """[Tsim] has no value, so it may be observed or printed, and must steer nothing."""
+    tainted: set[Expression] = {PROCESSOR_TIME}
+    for name, value in program.variables.items():
+        if not tainted.isdisjoint(_leaves(value)):
+            tainted.add(Variable(name))
+    steering = [(rule.place, rule.expressions()) for rule in program.rules]
+    steering += [(initial.rule.place, initial.expressions()) for initial in program.initial]
+    for mod in program.interventions:
+        acting = tuple(effect for effect in mod.effects if not isinstance(effect, Report))
+        steering.append((mod.place, replace(mod, effects=acting).expressions()))
+    for place, expressions in steering:
+        if any(not tainted.isdisjoint(_leaves(expression)) for expression in expressions):
+            raise unsupported("[Tsim] other than in %obs and $PRINT", place)
+
+
+def _leaves(expression: Expression) -> Iterator[Expression]:
+    return (p for p in walk(expression) if isinstance(p, Variable) or p == PROCESSOR_TIME)
 
 
 def _order_variables(program: Program) -> None:

@@ -39,7 +39,7 @@ class Count:
 class Operation:
     """An operator by its Kappa name. Sums, products, && and || take any number of operands.
 
-    A difference is a sum with a "neg" operand, and "T", "E" and "E-" have no operands.
+    A difference is a sum with a "neg" operand, and such as "T" and "E" have no operands.
     """
 
     operator: str
@@ -49,6 +49,8 @@ class Operation:
 Expression = Number | Variable | Token | Count | Operation
 
 TIME = Operation("T")
+HORIZON = Operation("Tmax")
+PROCESSOR_TIME = Operation("Tsim")
 TRUE = Operation("true")
 FALSE = Operation("false")
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from kappanb.language import printer, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
-from kappanb.language.expressions import Number, Operation, variables_in
+from kappanb.language.expressions import HORIZON, Number, Operation, variables_in, walk
 from kappanb.language.parser import parse
 from kappanb.language.program import Program, Update
 
@@ -143,6 +143,10 @@ class Model:
         program = self._program
         used = (v.name for expression in program.expressions() for v in variables_in(expression))
         return frozenset((*program.variables, *used))
+
+    @functools.cached_property
+    def _reads_horizon(self) -> bool:
+        return any(HORIZON in walk(expression) for expression in self._program.expressions())
 
     def _check_value(self, name: str, value: float) -> None:
         if name not in self._program.variables and name not in self._variables:

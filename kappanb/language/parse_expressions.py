@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from kappanb.language import parse_patterns
-from kappanb.language.diagnostics import KappaError, Place, suggest, unsupported
+from kappanb.language.diagnostics import KappaError, Place, suggest
 from kappanb.language.expressions import (
     COMPARISONS,
     FUNCTIONS,
@@ -34,8 +34,11 @@ PRECEDENCE = {
     "^": POWER,
 }
 _CONSTANTS = {"pi": math.pi, "inf": math.inf}
-_NO_OPERANDS = ("T", "E", "E-", "true", "false")
-_UNSUPPORTED = ("Tsim", "Tmax", "Emax", "E+")
+_NO_OPERANDS = ("T", "E", "E-", "Tmax", "Emax", "Tsim", "true", "false")
+_STAND_INS = {
+    "Emax": "[Emax] is infinite, since a run is limited by time and not by events",
+    "Tsim": "[Tsim], the processor time, is NaN here, so that a seed gives the same trace",
+}
 _KEYWORDS = ("do", "repeat", "until", "alarm")
 
 
@@ -119,7 +122,11 @@ def _bracketed(reader: Reader) -> Expression:
     name = reader.take().text[1:-1]
     if name in _CONSTANTS:
         return Number(_CONSTANTS[name])
+    if name == "E+":  # KaSim 3's name for what is now [E]
+        return Operation("E")
     if name in _NO_OPERANDS:
+        if name in _STAND_INS:
+            reader.warn(_STAND_INS[name], place)
         return Operation(name)
     if name in FUNCTIONS:
         return Operation(name, (number(reader, ATOM),))
@@ -127,7 +134,5 @@ def _bracketed(reader: Reader) -> Expression:
         return Operation(name, (number(reader, ATOM), number(reader, ATOM)))
     if name == "not":
         return Operation(name, (condition(reader, COMPARISON),))
-    if name in _UNSUPPORTED:
-        raise unsupported(f"[{name}]", place)
     known = (*_CONSTANTS, *_NO_OPERANDS, *FUNCTIONS, "min", "max", "not")
     raise KappaError(f"[{name}] cannot stand here{suggest(name, known)}", place)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 
-from kappanb.language import checks, dialects, limits, parse_patterns, parse_rules
+from kappanb.language import advice, checks, dialects, limits, parse_patterns, parse_rules
 from kappanb.language.diagnostics import KappaError, Place, Source, suggest, unsupported
 from kappanb.language.expressions import Count, Expression, Number, Token
 from kappanb.language.parse_expressions import number
@@ -50,6 +50,7 @@ class _Parser:
                 self.statement(reader)
                 if reader.dialect == 3 and reader.word.kind not in ("newline", "end"):
                     raise reader.expected("the end of the line")
+            self.program.warnings += advice.listed(reader.doubts.items())
         if self.passed_over:
             names = ", ".join(dict.fromkeys(self.passed_over))
             self.program.warnings.append(f"passed over what only steers KaSim's output: {names}")

@@ -122,10 +122,7 @@ class Program:
     def expressions(self) -> Iterator[Expression]:
         yield from self.variables.values()
         for rule in self.rules:
-            yield rule.rate
-            yield from (change.amount for change in rule.tokens)
-            if rule.unary_rate is not None:
-                yield rule.unary_rate
+            yield from rule.expressions()
         for application in self.initial:
             yield from application.expressions()
         for intervention in self.interventions:

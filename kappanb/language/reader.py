@@ -78,6 +78,7 @@ class Reader:
         self.words = list(_words(source, dialect))
         self.position = 0
         self.depth = 0
+        self.doubts: dict[Place, str] = {}
 
     @property
     def word(self) -> Word:
@@ -126,6 +127,9 @@ class Reader:
             (" " if index and self.source.text[word.offset - 1].isspace() else "") + word.text
             for index, word in enumerate(words)
         )
+
+    def warn(self, message: str, place: Place) -> None:
+        self.doubts[place] = message
 
     def descend(self) -> None:
         self.depth += 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -37,6 +38,12 @@ class Rule:
     place: Place | None = field(default=None, compare=False, repr=False)
     # SpatialKappa's transport: the arrow as written, with any locations that stand alone
     transport: str = ""
+
+    def expressions(self) -> Iterator[Expression]:
+        yield self.rate
+        yield from (change.amount for change in self.tokens)
+        if self.unary_rate is not None:
+            yield self.unary_rate
 
     @classmethod
     def creating(cls, *agents: Agent) -> Rule:
