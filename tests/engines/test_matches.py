@@ -50,25 +50,25 @@ def test_counts_equal_a_recount_after_every_event(text):
         for name, output in zip(program.observables, engine.port.outputs, strict=True):
             pattern = program.variables[name].pattern
             assert output == np.prod([count(pattern, part) for part in components(pattern)])
-        for way, channel in zip(
-            engine._tables.ways[: engine._tables.rated], engine.mixture.channels, strict=False
+        for spec, transition in zip(
+            engine._tables.specs[: engine._tables.rated], engine.mixture.transitions, strict=False
         ):
-            left = program.rules[way.rule].left
-            for part, reactant in zip(components(left), channel.rule.reactants, strict=True):
+            left = program.rules[spec.rule].left
+            for part, reactant in zip(components(left), transition.rule.reactants, strict=True):
                 matches = engine.mixture.matches[reactant.matches]
                 assert matches.low <= matches.count == count(left, part) <= matches.high
-        for pairing in engine.mixture.pairings:
-            check_pairing(engine, pairing, graph)
+        for pairs in engine.mixture.unary_pairs:
+            check_pairs(engine, pairs, graph)
         if not next_event(engine):
             break
 
 
-def check_pairing(engine, pairing, graph):
+def check_pairs(engine, pairs, graph):
     def roots(index):
         matches = engine.mixture.matches[index]
         return set(itertools.islice(matches.roots, matches.count))
 
-    seconds = roots(pairing.second)
-    partners = {a: len(seconds & set(species._walk(graph, a)) - {a}) for a in roots(pairing.first)}
-    assert roots(pairing.paired) == {agent for agent, number in partners.items() if number}
-    assert pairing.most >= max(partners.values(), default=0)
+    seconds = roots(pairs.second)
+    partners = {a: len(seconds & set(species._walk(graph, a)) - {a}) for a in roots(pairs.first)}
+    assert roots(pairs.paired) == {agent for agent, number in partners.items() if number}
+    assert pairs.most >= max(partners.values(), default=0)

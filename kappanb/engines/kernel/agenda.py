@@ -1,4 +1,7 @@
-"""When interventions are due. Their effects are carried out in Python."""
+"""Discrete-event scheduling of interventions. Their effects are carried out in Python.
+
+Nothing is due before `searched`, and a trigger's `holds` is its condition when last tested.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""What every engine shows to compiled code, and how a kernel asks Python for help."""
+"""What every engine shows to compiled code, and how a kernel asks Python for help.
+
+`time` is the compensated (Kahan) sum of all steps, and `outputs` are those of that time. Once
+`status` has left RUNNING, nothing advances.
+"""
 
 import enum
 

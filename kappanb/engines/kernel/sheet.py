@@ -1,4 +1,7 @@
-"""Expressions at run time: a sheet of cells, and formulas that fill some from others."""
+"""Expressions at run time: three-address code, interpreted on a sheet of cells.
+
+A formula's instructions are in the order of their dependencies, and none writes a pinned cell.
+"""
 
 import math
 

@@ -7,7 +7,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kappanb.engines.stochastic.kernel import state
-from kappanb.engines.stochastic.kernel.state import Checks, Component, Glance, Hop, Recheck, Test
+from kappanb.engines.stochastic.kernel.state import (
+    BondStep,
+    Checks,
+    Component,
+    EmbeddingCheck,
+    MatchStep,
+    WordCheck,
+)
 from kappanb.engines.stochastic.layout import Bits, Layout
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
@@ -15,27 +22,27 @@ from kappanb.language.patterns import Pattern, bonds
 from kappanb.native import Array, Memory
 
 
-class Node(NamedTuple):
+class PatternNode(NamedTuple):
     kind: str
     bits: Bits
     links: tuple[tuple[str, int], ...]  # site, and the node across it
 
 
-Shape = tuple[Node, ...]
+Shape = tuple[PatternNode, ...]
 
 
-class Use(NamedTuple):
+class Occurrence(NamedTuple):
     """A node of a component, seen from an agent that might stand for it."""
 
     bits: Bits
     uplink: int  # the mask of the link that leads toward the root; 0 at the root
-    rooted: Rooted
-    path: Array[Hop]
+    rooted: RootSet
+    path: Array[BondStep]
 
 
 @dataclass(eq=False)
-class Rooted:
-    """A set of agents of one kind: the roots of a component's matches, or of a pairing."""
+class RootSet:
+    """A set of agents of one kind: the roots of a component's matches, or of unary pairs."""
 
     index: int
     kind: str
@@ -47,12 +54,12 @@ class Rooted:
 
 class Components:
     def __init__(self, layout: Layout, memory: Memory) -> None:
-        self.sets: list[Rooted] = []
+        self.sets: list[RootSet] = []
         self._layout = layout
         self._memory = memory
-        self._by_shape: dict[Shape, Rooted] = {}
-        self._uses: dict[str, list[Use]] = {name: [] for name in layout.kinds}
-        self._affected: dict[tuple[str, Bits | None, Bits, int], list[Use]] = {}
+        self._by_shape: dict[Shape, RootSet] = {}
+        self._uses: dict[str, list[Occurrence]] = {name: [] for name in layout.kinds}
+        self._affected: dict[tuple[str, Bits | None, Bits, int], list[Occurrence]] = {}
         self._rows = 0
 
     def shape(self, pattern: Pattern) -> tuple[Shape, int]:
@@ -71,7 +78,7 @@ class Components:
                         number[other] = len(order)
                         order.append(other)
             shape = (
-                Node(
+                PatternNode(
                     pattern[at].name, known[at], tuple((s, number[o]) for s, o in links[at].items())
                 )
                 for at in order
@@ -96,43 +103,45 @@ class Components:
                     del links[at]
                     links[other] = {s: o for s, o in links[other].items() if o != at}
 
-    def find(self, shape: Shape) -> Rooted | None:
+    def find(self, shape: Shape) -> RootSet | None:
         return self._by_shape.get(shape)
 
-    def new_set(self, kind: str, cell: int) -> Rooted:
-        self.sets.append(Rooted(len(self.sets), kind, self._layout.kinds[kind].new_offset(), cell))
+    def new_set(self, kind: str, cell: int) -> RootSet:
+        self.sets.append(RootSet(len(self.sets), kind, self._layout.kinds[kind].new_offset(), cell))
         return self.sets[-1]
 
-    def add(self, shape: Shape, cell: int) -> Rooted:
+    def add(self, shape: Shape, cell: int) -> RootSet:
         rooted = self._by_shape[shape] = self.new_set(shape[0].kind, cell)
         tests, parents = [], {0: 0}
-        paths: list[list[Hop]] = []
+        paths: list[list[BondStep]] = []
         for number, node in enumerate(shape):
             sites = self._layout.kinds[node.kind].sites
-            tests += [Test(state.COMPARE, number, *word) for word in node.bits.words()]
+            tests += [MatchStep(state.COMPARE, number, *word) for word in node.bits.words()]
             uplink, path = 0, []
             for site, other in node.links:
                 if other not in parents:
                     parents[other] = number
-                    tests.append(Test(state.FOLLOW, number, sites[site].partner, 0, other))
+                    tests.append(MatchStep(state.FOLLOW, number, sites[site].partner, 0, other))
                 elif number and other == parents[number] and not uplink:
                     uplink = sites[site].link.mask
                     [word] = Bits(uplink, node.bits.value & uplink).words()
-                    path = [Hop(*word, sites[site].partner), *paths[other]]
+                    path = [BondStep(*word, sites[site].partner), *paths[other]]
                 else:
-                    tests.append(Test(state.CLOSE_RING, number, sites[site].partner, 0, other))
+                    tests.append(MatchStep(state.CLOSE_RING, number, sites[site].partner, 0, other))
             paths.append(path)
             self._count_rows(len(path))
             self._uses[node.kind].append(
-                Use(node.bits, uplink, rooted, self._memory.array(Hop, path))
+                Occurrence(node.bits, uplink, rooted, self._memory.array(BondStep, path))
             )
         may_fold = len({node.kind for node in shape}) < len(shape)
-        rooted.component = Component(self._memory.array(Test, tests), len(shape), may_fold)
+        rooted.component = Component(self._memory.array(MatchStep, tests), len(shape), may_fold)
         if len(tests) <= 1:
             rooted.word = next(shape[0].bits.words(), (state.FIRST_WORD, 0, 0))
         return rooted
 
-    def affected(self, kind: str, before: Bits | None, after: Bits, changed: int) -> list[Use]:
+    def affected(
+        self, kind: str, before: Bits | None, after: Bits, changed: int
+    ) -> list[Occurrence]:
         """What an agent's change can make or break. `before` is None for a new agent.
 
         A use whose uplink changed is left out: the agent above it changed too, and checks it.
@@ -154,16 +163,19 @@ class Components:
             self._affected[key] = found
         return self._affected[key]
 
-    def checks(self, uses: list[tuple[int, Use]]) -> Checks:
+    def checks(self, uses: list[tuple[int, Occurrence]]) -> Checks:
         """The checks of these uses, each from one of a rule's agents."""
         self._count_rows(len(uses))
-        glances, rechecks = [], []
+        word_checks, embedding_checks = [], []
         for agent, (_, _, rooted, path) in uses:
             if rooted.word:
-                glances.append(Glance(agent, *rooted.word, rooted.slot, rooted.index))
+                word_checks.append(WordCheck(agent, *rooted.word, rooted.slot, rooted.index))
             else:
-                rechecks.append(Recheck(path, agent, rooted.index))
-        return Checks(self._memory.array(Glance, glances), self._memory.array(Recheck, rechecks))
+                embedding_checks.append(EmbeddingCheck(path, agent, rooted.index))
+        return Checks(
+            self._memory.array(WordCheck, word_checks),
+            self._memory.array(EmbeddingCheck, embedding_checks),
+        )
 
     def _count_rows(self, rows: int) -> None:
         self._rows += rows

@@ -90,15 +90,15 @@ class StochasticEngine(CompiledEngine):
 
     def _apply(self, rule: int, times: float) -> None:
         tables, mixture = self._tables, self.mixture
-        channel = mixture.channels[tables.rated + rule - tables.first_application]
+        transition = mixture.transitions[tables.rated + rule - tables.first_application]
         whole = whole_number(times)
-        created = len(channel.rule.creations) * whole
-        if not channel.rule.matched and mixture.population + created > limits.AGENTS:
+        created = len(transition.rule.creations) * whole
+        if not transition.rule.matched and mixture.population + created > limits.AGENTS:
             raise KappaError(
                 f"{created:,} new agents would pass the limit of {limits.AGENTS:,} agents",
                 tables.rules[rule].place,
             )
-        loop.force(mixture, channel, whole)
+        loop.force(mixture, transition, whole)
 
     def _count(self) -> None:
         loop.command(self.mixture, loop.COUNT)
@@ -114,18 +114,18 @@ class StochasticEngine(CompiledEngine):
         self.mixture.events = 0
         self.port.time = self.port.rounding = 0.0
         self._values[[TIME, EVENTS, NULL_EVENTS]] = 0.0
-        for channel in self.mixture.channels:
-            channel.fired = 0
+        for transition in self.mixture.transitions:
+            transition.fired = 0
 
     def _firings(self) -> list[float]:
         firings: list[float] = [0] * len(self._tables.rules)
-        for way, channel in zip(self._tables.ways, self.mixture.channels, strict=True):
-            firings[way.rule] += channel.fired
+        for spec, transition in zip(self._tables.specs, self.mixture.transitions, strict=True):
+            firings[spec.rule] += transition.fired
         return firings
 
     def _rate_fault(self, index: int) -> tuple[Rule, float]:
-        way = self._tables.ways[index]
-        return self._tables.rules[way.rule], self._values[way.rate.formula.cell]
+        spec = self._tables.specs[index]
+        return self._tables.rules[spec.rule], self._values[spec.rate.formula.cell]
 
 
 def _release(mixture: Mixture, _: Memory) -> None:

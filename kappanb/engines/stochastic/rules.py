@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from kappanb.engines.stochastic.components import Components, Rooted
+from kappanb.engines.stochastic.components import Components, RootSet
 from kappanb.engines.stochastic.kernel import state
-from kappanb.engines.stochastic.kernel.state import Edit, Reactant
+from kappanb.engines.stochastic.kernel.state import Operand, Reactant
 from kappanb.engines.stochastic.layout import Bits, Layout
 from kappanb.language.patterns import Side, Signatures, bonds, site_type
 from kappanb.language.rules import Edits, Rule, edits
@@ -15,7 +15,7 @@ from kappanb.native import Array, Memory
 
 
 class Root(NamedTuple):
-    rooted: Rooted
+    rooted: RootSet
     position: int  # in the rule
 
 
@@ -24,9 +24,9 @@ class RuleCompiler(NamedTuple):
     components: Components
     signatures: Signatures
     memory: Memory
-    paired: Collection[Rooted]  # the components of rules with a unary rate
+    paired: Collection[RootSet]  # the components of rules with a unary rate
 
-    def compile(self, rule: Rule, roots: list[Root]) -> state.Rule:
+    def compile(self, rule: Rule, roots: list[Root]) -> state.CompiledRule:
         left, layout = rule.left, self.layout
         changes = edits(left, rule.right, self.signatures)
         created = dict(changes.creations)
@@ -35,9 +35,9 @@ class RuleCompiler(NamedTuple):
         matched = [position for position, agent in enumerate(left) if agent]
         number = {position: index for index, position in enumerate([*matched, *created])}
 
-        def table(rows: Iterable[tuple[int, ...]]) -> Array[Edit]:
-            array: Array[Edit] = self.memory.array(
-                Edit, (Edit(number[p], *row) for p, *row in rows)
+        def table(rows: Iterable[tuple[int, ...]]) -> Array[Operand]:
+            array: Array[Operand] = self.memory.array(
+                Operand, (Operand(number[p], *row) for p, *row in rows)
             )
             return array
 
@@ -54,7 +54,7 @@ class RuleCompiler(NamedTuple):
             )
         ]
         rebinds = changes.cuts or changes.joins or changes.deletions
-        return state.Rule(
+        return state.CompiledRule(
             reactants=self.memory.array(
                 Reactant, (Reactant(root.rooted.index, number[root.position]) for root in roots)
             ),

@@ -13,17 +13,17 @@ from kappanb.engines.compiled import Tables
 from kappanb.engines.formulas import Compiled, Formulas
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME, VOLTAGE, Formula
 from kappanb.engines.plan import Plan
-from kappanb.engines.stochastic.components import Components, Rooted
+from kappanb.engines.stochastic.components import Components, RootSet
 from kappanb.engines.stochastic.kernel import loop, state
 from kappanb.engines.stochastic.kernel.state import (
-    Channel,
     Kind,
     Matches,
     Mixture,
-    Pairing,
     SiteInfo,
     Stack,
     TokenChange,
+    Transition,
+    UnaryPairs,
 )
 from kappanb.engines.stochastic.layout import Bits, Layout
 from kappanb.engines.stochastic.rules import Root, RuleCompiler
@@ -35,13 +35,13 @@ from kappanb.native import Array, Int32, Memory
 FAN_OUT = 8
 
 
-class Way(NamedTuple):
-    """A channel before it is laid out."""
+class TransitionSpec(NamedTuple):
+    """A transition before it is laid out."""
 
     rule: int
     rate: Compiled
     molecularity: int = state.PLAIN
-    pairing: int = 0
+    pairs: int = 0
 
 
 @functools.lru_cache(maxsize=8)
@@ -56,26 +56,32 @@ class StochasticTables(Tables):
         self.components = Components(self.layout, self._own_memory)
         super().__init__(plan, lambda formulas, part: self._rooted(formulas, part)[0].cell)
         self._roots = [self._roots_of(rule) for rule in self.rules]
-        self._pairings: list[Pairing] = []
-        self.ways = [way for index in range(self.first_crossing) for way in self._ways_of(index)]
-        self._first_crossing_way = len(self.ways)
+        self._unary_pairs: list[UnaryPairs] = []
+        self.specs = [
+            spec for index in range(self.first_crossing) for spec in self._specs_of(index)
+        ]
+        self._first_crossing_spec = len(self.specs)
         for index in range(self.first_crossing, self.first_application):
             rate = self.formulas.compile(self.formulas.new_input())
-            self.ways.append(Way(index, rate, state.EXIT if self._roots[index] else state.PLAIN))
-        self.rated = len(self.ways)
+            self.specs.append(
+                TransitionSpec(index, rate, state.EXIT if self._roots[index] else state.PLAIN)
+            )
+        self.rated = len(self.specs)
         never = Compiled(Formula(), frozenset())
-        self.ways += [Way(index, never) for index in range(self.first_application, len(self.rules))]
+        self.specs += [
+            TransitionSpec(index, never) for index in range(self.first_application, len(self.rules))
+        ]
         self._amounts = [
             [self.formulas.compile(self.formulas.cell(change.amount)) for change in rule.tokens]
             for rule in self.rules
         ]
         self._readers: dict[int, set[int]] = defaultdict(set)
-        for index, way in enumerate(self.ways):
-            for cell in way.rate.inputs:
+        for index, spec in enumerate(self.specs):
+            for cell in spec.rate.inputs:
                 self._readers[cell].add(index)
         self._lay_out()
 
-    def _rooted(self, formulas: Formulas, pattern: Pattern) -> tuple[Rooted, int]:
+    def _rooted(self, formulas: Formulas, pattern: Pattern) -> tuple[RootSet, int]:
         shape, root = self.components.shape(pattern)
         rooted = self.components.find(shape) or self.components.add(shape, formulas.new_input())
         return rooted, root
@@ -88,50 +94,50 @@ class StochasticTables(Tables):
             roots.append(Root(rooted, part[root]))
         return roots
 
-    def _ways_of(self, index: int) -> list[Way]:
+    def _specs_of(self, index: int) -> list[TransitionSpec]:
         rule, formulas = self.rules[index], self.formulas
         rate = formulas.compile(formulas.rate(rule))
         if rule.unary_rate is None:
-            return [Way(index, rate)]
-        binary = Way(index, rate, state.BINARY)
+            return [TransitionSpec(index, rate)]
+        binary = TransitionSpec(index, rate, state.BINARY)
         if rule.unary_rate == Number(0.0):
             return [binary]
         first, second = (root.rooted for root in self._roots[index])
         paired = self.components.new_set(first.kind, formulas.new_input())
-        self._pairings.append(Pairing(first.index, second.index, paired.index))
+        self._unary_pairs.append(UnaryPairs(first.index, second.index, paired.index))
         unary_rate = formulas.compile(formulas.rate(rule, unary=True))
-        return [binary, Way(index, unary_rate, state.UNARY, len(self._pairings) - 1)]
+        return [binary, TransitionSpec(index, unary_rate, state.UNARY, len(self._unary_pairs) - 1)]
 
-    def _channels_reading(self, cells: Iterable[int], also: Iterable[int] = ()) -> Array[Int32]:
+    def _transitions_reading(self, cells: Iterable[int], also: Iterable[int] = ()) -> Array[Int32]:
         readers = {index for cell in cells for index in self._readers.get(cell, ())}
         array: Array[Int32] = self.memory.array(Int32, sorted(readers.union(also)))
         return array
 
     def _lay_out(self) -> None:
         memory, sets = self.memory, self.components.sets
-        paired = {sets[i] for pairing in self._pairings for i in (pairing.first, pairing.second)}
+        paired = {sets[i] for pairs in self._unary_pairs for i in (pairs.first, pairs.second)}
         signatures = self.plan.program.signatures
         compiler = RuleCompiler(self.layout, self.components, signatures, memory, paired)
         self._rules = [self._rule(compiler, index) for index in range(len(self.rules))]
-        self._channels = [
-            Channel(
-                rule=self._rules[way.rule],
-                formula=way.rate.formula,
+        self._transitions = [
+            Transition(
+                rule=self._rules[spec.rule],
+                formula=spec.rate.formula,
                 window=1.0,
-                molecularity=way.molecularity,
-                pairing=way.pairing,
+                molecularity=spec.molecularity,
+                pairs=spec.pairs,
             )
-            for way in self.ways
+            for spec in self.specs
         ]
         self._matches = self._match_sets()
         self._template = Mixture(
             kinds=memory.array(Kind, self._kinds()),
             sites=memory.array(SiteInfo, self._sites()),
             rated=self.rated,
-            first_crossing=self._first_crossing_way,
-            timed=self._channels_reading([TIME]),
-            voltage_readers=self._channels_reading([VOLTAGE]),
-            event_readers=self._channels_reading([EVENTS, NULL_EVENTS]),
+            first_crossing=self._first_crossing_spec,
+            timed=self._transitions_reading([TIME]),
+            voltage_readers=self._transitions_reading([VOLTAGE]),
+            event_readers=self._transitions_reading([EVENTS, NULL_EVENTS]),
             outputs=self.outputs.formula,
             output_cells=self.output_cells,
             observed=memory.array(Int32, (s.index for s in sets if s.cell in self.outputs.inputs)),
@@ -140,30 +146,30 @@ class StochasticTables(Tables):
         # Null events alone can change an output.
         self._template.outputs.timed |= NULL_EVENTS in self.outputs.inputs
 
-    def _rule(self, compiler: RuleCompiler, index: int) -> state.Rule:
+    def _rule(self, compiler: RuleCompiler, index: int) -> state.CompiledRule:
         rule = compiler.compile(self.rules[index], self._roots[index])
         cells = [self.formulas.tokens[change.token.name] for change in self.rules[index].tokens]
         changes = zip(self._amounts[index], cells, strict=True)
         rule.tokens = self.memory.array(
             TokenChange, (TokenChange(a.formula, c) for a, c in changes)
         )
-        rule.token_readers = self._channels_reading(cells)
+        rule.token_readers = self._transitions_reading(cells)
         return rule
 
     def _match_sets(self) -> list[Matches]:
         reacting: dict[int, list[int]] = defaultdict(list)
-        for index, way in enumerate(self.ways[: self.rated]):
-            if way.molecularity == state.UNARY:
-                reacting[self._pairings[way.pairing].paired].append(index)
+        for index, spec in enumerate(self.specs[: self.rated]):
+            if spec.molecularity == state.UNARY:
+                reacting[self._unary_pairs[spec.pairs].paired].append(index)
             else:
-                for root in self._roots[way.rule]:
+                for root in self._roots[spec.rule]:
                     reacting[root.rooted.index].append(index)
         read = [*self.conditions, *(amount for amounts in self._amounts for amount in amounts)]
         exact = set(self._readers).union(*(compiled.inputs for compiled in read))
-        exact |= {self.components.sets[pairing.paired].cell for pairing in self._pairings}
+        exact |= {self.components.sets[pairs.paired].cell for pairs in self._unary_pairs}
         return [
             Matches(
-                readers=self._channels_reading([rooted.cell], reacting[rooted.index]),
+                readers=self._transitions_reading([rooted.cell], reacting[rooted.index]),
                 component=rooted.component,
                 kind=self.layout.kinds[rooted.kind].index,
                 slot=rooted.slot,
@@ -222,8 +228,8 @@ class StochasticTables(Tables):
         mixture.matches = memory.array(Matches, self._matches)
         for matches in mixture.matches:
             matches.next_pick, matches.later_pick = first.random(), first.random()
-        mixture.channels = memory.array(Channel, self._channels)
-        mixture.pairings = memory.array(Pairing, self._pairings)
+        mixture.transitions = memory.array(Transition, self._transitions)
+        mixture.unary_pairs = memory.array(UnaryPairs, self._unary_pairs)
         mixture.agents = _room(memory, Int32, (rule.size for rule in self._rules))
         mixture.picks = _room(memory, Int32, map(len, self._roots))
         mixture.nodes = _room(memory, Int32, (s.component.size for s in self.components.sets))

@@ -1,8 +1,12 @@
-"""Connectivity, for rules with a unary rate."""
+"""Connectivity by breadth-first search, for rules with a unary rate.
+
+No agent is marked between events, and each set of `UnaryPairs` holds just the matches that have a
+partner in their complex.
+"""
 
 from kappanb.engines.kernel.port import spend
 from kappanb.engines.stochastic.kernel.matching import grown, push, reweigh_later, set_match
-from kappanb.engines.stochastic.kernel.state import KIND, MARK, Matches, Mixture, Pairing
+from kappanb.engines.stochastic.kernel.state import KIND, MARK, Matches, Mixture, UnaryPairs
 from kappanb.native import inlined, kernel
 
 
@@ -51,12 +55,12 @@ def connected(mixture: Mixture, one: int, other: int) -> bool:
 
 
 @kernel
-def partner_within(mixture: Mixture, pairing: Pairing, agent: int, rank: int) -> int:
+def partner_within(mixture: Mixture, pairs: UnaryPairs, agent: int, rank: int) -> int:
     """The match of `second` with this rank in the agent's complex, or 0 if there are fewer."""
     visit(mixture, agent)
     found = 0
     for index in range(1, mixture.visited.size):
-        if _is_root(mixture, mixture.matches[pairing.second], mixture.visited.items[index]):
+        if _is_root(mixture, mixture.matches[pairs.second], mixture.visited.items[index]):
             found = mixture.visited.items[index] if rank == 0 else found
             rank -= 1
     forget_visits(mixture)
@@ -64,12 +68,12 @@ def partner_within(mixture: Mixture, pairing: Pairing, agent: int, rank: int) ->
 
 
 @kernel
-def survey(mixture: Mixture, start: int) -> None:
-    """Bring the pairings of a complex up to date, unless it has been visited."""
+def update_pairs(mixture: Mixture, start: int) -> None:
+    """Bring the unary pairs of a complex up to date, unless it has been visited."""
     visited, first = mixture.visited, mixture.visited.size
     visit(mixture, start)
-    for pairing in mixture.pairings:
-        seconds, paired = mixture.matches[pairing.second], mixture.matches[pairing.paired]
+    for pairs in mixture.unary_pairs:
+        seconds, paired = mixture.matches[pairs.second], mixture.matches[pairs.paired]
         present = 0
         for index in range(first, visited.size):
             present += _is_root(mixture, seconds, visited.items[index])
@@ -77,8 +81,8 @@ def survey(mixture: Mixture, start: int) -> None:
             agent = visited.items[index]
             if mixture.heap[agent + KIND] == paired.kind:
                 partners = present - _is_root(mixture, seconds, agent)
-                has_pair = partners > 0 and _is_root(mixture, mixture.matches[pairing.first], agent)
-                if has_pair and partners > pairing.most:
-                    pairing.most = partners
-                    reweigh_later(mixture, pairing.paired)
-                set_match(mixture, pairing.paired, paired.slot, agent, has_pair)
+                has_pair = partners > 0 and _is_root(mixture, mixture.matches[pairs.first], agent)
+                if has_pair and partners > pairs.most:
+                    pairs.most = partners
+                    reweigh_later(mixture, pairs.paired)
+                set_match(mixture, pairs.paired, paired.slot, agent, has_pair)

@@ -1,11 +1,14 @@
-"""Gillespie's loop, and the other entries from Python."""
+"""Gillespie's direct method, with thinning; and the other entries from Python.
+
+Between two trials every weight in the tree bounds its transition's propensity from above, and
+`hazard` is what is left of an Exp(1) variate, so a run may be cut at any time.
+"""
 
 import math
 
 from kappanb.engines.kernel.agenda import intervene, next_due, short_of
 from kappanb.engines.kernel.port import RUNNING, Request, ask, pass_time, spend
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME, VOLTAGE, evaluate
-from kappanb.engines.stochastic.kernel.chance import below, choose, exponential, uniform
 from kappanb.engines.stochastic.kernel.propensities import (
     checked_rate,
     rebound,
@@ -21,7 +24,8 @@ from kappanb.engines.stochastic.kernel.rewriting import (
     has_instance,
     rewrite,
 )
-from kappanb.engines.stochastic.kernel.state import Channel, Mixture
+from kappanb.engines.stochastic.kernel.sampling import below, choose, exponential, uniform
+from kappanb.engines.stochastic.kernel.state import Mixture, Transition
 from kappanb.language.limits import INSTANT_EVENTS
 from kappanb.native import entry, freed, inlined, kernel
 
@@ -39,7 +43,7 @@ def advance(mixture: Mixture, duration: float) -> int:
     values[TIME] = start * pace
     outdated = _read_inputs(mixture) or mixture.outputs.timed
     while port.status == RUNNING:
-        index = _instant_channel(mixture) if mixture.instants else -1
+        index = _instant_transition(mixture) if mixture.instants else -1
         if index >= 0:
             streak += 1
             if streak > INSTANT_EVENTS:
@@ -68,7 +72,7 @@ def advance(mixture: Mixture, duration: float) -> int:
         pass_time(port, duration)
         values[TIME] = port.time * pace
         for index in mixture.timed:
-            if mixture.channels[index].expires < math.inf:
+            if mixture.transitions[index].expires < math.inf:
                 checked_rate(mixture, index)
     if outdated or mixture.events != events or len(mixture.event_readers):
         _publish(mixture)
@@ -82,7 +86,7 @@ def _read_inputs(mixture: Mixture) -> bool:
     for crossing in range(2 * len(port.influx)):
         influx = port.influx[crossing >> 1]
         rate = max(-influx if crossing & 1 else influx, 0.0)
-        cell = mixture.channels[mixture.first_crossing + crossing].formula.cell
+        cell = mixture.transitions[mixture.first_crossing + crossing].formula.cell
         if rate != values[cell]:
             values[cell] = rate
             reweigh_one(mixture, mixture.first_crossing + crossing)
@@ -98,27 +102,27 @@ def _read_inputs(mixture: Mixture) -> bool:
 
 @inlined
 def _try(mixture: Mixture, index: int) -> None:
-    channel, values = mixture.channels[index], mixture.sheet.values
-    if not channel.instant:
+    transition, values = mixture.transitions[index], mixture.sheet.values
+    if not transition.instant:
         if mixture.tree.weight[mixture.tree.first_leaf + index] == 0:
             return
-        if channel.formula.timed and not _passes_thinning(mixture, index):
+        if transition.formula.timed and not _passes_thinning(mixture, index):
             return
-    outcome = draw(mixture, channel)
+    outcome = draw(mixture, transition)
     if outcome == FOUND:
-        rewrite(mixture, channel.rule)
-        channel.fired += 1
+        rewrite(mixture, transition.rule)
+        transition.fired += 1
         mixture.events += 1
         values[EVENTS] = mixture.events
         if mixture.drifted.size:
             reweigh_drifted(mixture)
-        if len(channel.rule.token_readers):
-            reweigh(mixture, channel.rule.token_readers)
+        if len(transition.rule.token_readers):
+            reweigh(mixture, transition.rule.token_readers)
         if mixture.agenda.live:
             intervene(mixture.agenda, mixture.sheet, mixture.port, values[TIME], True)
-    elif channel.instant:
-        if below(mixture.random, PATIENCE) == 0 and not has_instance(mixture, channel):
-            channel.blocked_at = mixture.events
+    elif transition.instant:
+        if below(mixture.random, PATIENCE) == 0 and not has_instance(mixture, transition):
+            transition.blocked_at = mixture.events
     elif outcome == CLASH:
         values[NULL_EVENTS] += 1
     if len(mixture.event_readers):
@@ -127,21 +131,21 @@ def _try(mixture: Mixture, index: int) -> None:
 
 @kernel
 def _passes_thinning(mixture: Mixture, index: int) -> bool:
-    channel = mixture.channels[index]
-    if uniform(mixture.random) * channel.rate < checked_rate(mixture, index):
+    transition = mixture.transitions[index]
+    if uniform(mixture.random) * transition.rate < checked_rate(mixture, index):
         return True
-    channel.window /= 4
+    transition.window /= 4
     reweigh_one(mixture, index)
     return False
 
 
 @kernel
-def _instant_channel(mixture: Mixture) -> int:
-    """One of the channels of infinite rate, each as likely, or -1 if none can fire."""
+def _instant_transition(mixture: Mixture) -> int:
+    """One of the transitions of infinite rate, each as likely, or -1 if none can fire."""
     chosen, seen = -1, 0
     for index in range(mixture.rated):
-        channel = mixture.channels[index]
-        if channel.instant and channel.blocked_at != mixture.events:
+        transition = mixture.transitions[index]
+        if transition.instant and transition.blocked_at != mixture.events:
             seen += 1
             if seen == 1 or below(mixture.random, seen) == 0:
                 chosen = index
@@ -154,7 +158,7 @@ def _next_pause(mixture: Mixture, until: float) -> float:
     """When a bound on a rate runs out or an intervention may be due; inf if not by `until`."""
     pause = math.inf
     for index in mixture.timed:
-        pause = min(pause, mixture.channels[index].expires)
+        pause = min(pause, mixture.transitions[index].expires)
     if mixture.agenda.live:
         pause = min(pause, next_due(mixture.agenda, mixture.sheet, min(pause, until)))
     return pause if pause <= until else math.inf
@@ -164,7 +168,7 @@ def _next_pause(mixture: Mixture, until: float) -> float:
 def _pause(mixture: Mixture, now: float) -> None:
     mixture.sheet.values[TIME] = now
     for index in mixture.timed:
-        if mixture.channels[index].expires <= now:
+        if mixture.transitions[index].expires <= now:
             reweigh_one(mixture, index)
     if mixture.agenda.live:
         intervene(mixture.agenda, mixture.sheet, mixture.port, now, False)
@@ -182,18 +186,18 @@ def _publish(mixture: Mixture) -> None:
 
 
 @entry
-def force(mixture: Mixture, channel: Channel, times: int) -> None:
+def force(mixture: Mixture, transition: Transition, times: int) -> None:
     """Apply a rule so many times, or until it has no instance. A RESTART must follow."""
     done = failures = 0
     while done < times and mixture.port.status == RUNNING:
-        if draw_exactly(mixture, channel) == FOUND:
-            rewrite(mixture, channel.rule)
+        if draw_exactly(mixture, transition) == FOUND:
+            rewrite(mixture, transition.rule)
             done, failures = done + 1, 0
-            if len(channel.rule.tokens):
+            if len(transition.rule.tokens):
                 _count_all(mixture)
         else:
             failures += 1
-            if failures == PATIENCE and not has_instance(mixture, channel):
+            if failures == PATIENCE and not has_instance(mixture, transition):
                 return
         spend(mixture.port, 1)
 
@@ -214,7 +218,7 @@ def command(mixture: Mixture, what: int) -> None:
         for matches in mixture.matches:
             rebound(mixture, matches)
         for index in range(mixture.rated):
-            mixture.channels[index].blocked_at = -1
+            mixture.transitions[index].blocked_at = -1
             reweigh_one(mixture, index)
     elif what == INTERVENE:
         intervene(mixture.agenda, mixture.sheet, mixture.port, mixture.sheet.values[TIME], False)

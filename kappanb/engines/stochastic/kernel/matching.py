@@ -1,4 +1,8 @@
-"""Keeping the matches of every component up to date."""
+"""Incremental pattern matching, by the rigidity of site graphs (Danos et al., 2007).
+
+After each event an agent is in a component's set of roots if, and only if, the component embeds
+there. Only what the rule can make or break is checked.
+"""
 
 from kappanb.engines.kernel.port import Request, ask
 from kappanb.engines.stochastic.kernel.state import (
@@ -7,9 +11,9 @@ from kappanb.engines.stochastic.kernel.state import (
     MARK,
     Checks,
     Component,
+    EmbeddingCheck,
     Matches,
     Mixture,
-    Recheck,
     Stack,
 )
 from kappanb.language.limits import MIXTURE_BYTES
@@ -80,24 +84,24 @@ def _remove(mixture: Mixture, matches: Matches, slot: int, root: int, place: int
 @inlined
 def run_checks(mixture: Mixture, checks: Checks, agents: Array[Int32]) -> None:
     heap = mixture.heap
-    for glance in checks.glances:
-        agent = agents[glance.agent]
-        matched = heap[agent + glance.word] & glance.mask == glance.value
-        set_match(mixture, glance.matches, glance.slot, agent, matched)
-    for recheck in checks.rechecks:
-        _recheck(mixture, recheck, agents[recheck.agent])
+    for word_check in checks.word_checks:
+        agent = agents[word_check.agent]
+        matched = heap[agent + word_check.word] & word_check.mask == word_check.value
+        set_match(mixture, word_check.matches, word_check.slot, agent, matched)
+    for check in checks.embedding_checks:
+        _check_embedding(mixture, check, agents[check.agent])
 
 
 @inlined
-def _recheck(mixture: Mixture, recheck: Recheck, agent: int) -> None:
+def _check_embedding(mixture: Mixture, check: EmbeddingCheck, agent: int) -> None:
     heap = mixture.heap
-    for hop in recheck.path:
-        if heap[agent + hop.word] & hop.mask != hop.value:
+    for step in check.path:
+        if heap[agent + step.word] & step.mask != step.value:
             return
-        agent = heap[agent + hop.partner]
-    matches = mixture.matches[recheck.matches]
+        agent = heap[agent + step.partner]
+    matches = mixture.matches[check.matches]
     matched = _embeds(mixture, matches.component, agent)
-    set_match(mixture, recheck.matches, matches.slot, agent, matched)
+    set_match(mixture, check.matches, matches.slot, agent, matched)
 
 
 @inlined

@@ -1,7 +1,7 @@
-"""Upper bounds on the channels' propensities.
+"""Upper bounds on propensities, as in the rejection-based SSA (Thanh et al., 2014).
 
-A channel is drawn by its bound and then accepted with the ratio of truth to bound, which is
-exact (thinning). The bounds have some slack, so most events change none of them.
+A transition is drawn by its bound and then accepted with the ratio of truth to bound, which is
+exact (thinning). Each count stays within its `low` and `high`, so most events change no bound.
 """
 
 import math
@@ -9,8 +9,8 @@ import math
 from kappanb.engines.kernel.intervals import bounds
 from kappanb.engines.kernel.port import Request, ask
 from kappanb.engines.kernel.sheet import TIME, evaluate
-from kappanb.engines.stochastic.kernel.chance import parent, resum
-from kappanb.engines.stochastic.kernel.state import EXIT, UNARY, Channel, Matches, Mixture
+from kappanb.engines.stochastic.kernel.sampling import parent, resum
+from kappanb.engines.stochastic.kernel.state import EXIT, UNARY, Matches, Mixture, Transition
 from kappanb.native import Array, Int32, inlined, kernel
 
 INSTANT = 1e300  # a propensity that counts as infinite
@@ -38,10 +38,10 @@ def reweigh_drifted(mixture: Mixture) -> None:
 
 
 @kernel
-def reweigh(mixture: Mixture, channels: Array[Int32]) -> None:
-    """The channels are in order, so that siblings share one summation."""
+def reweigh(mixture: Mixture, transitions: Array[Int32]) -> None:
+    """The transitions are in order, so that siblings share one summation."""
     unsummed = -1
-    for index in channels:
+    for index in transitions:
         node = parent(mixture.tree.first_leaf + index)
         if node != unsummed:
             resum(mixture.tree, unsummed)
@@ -58,34 +58,34 @@ def reweigh_one(mixture: Mixture, index: int) -> None:
 
 @inlined
 def _weigh(mixture: Mixture, index: int) -> None:
-    channel = mixture.channels[index]
-    instances = _instances(mixture, channel)
-    weight, channel.expires = 0.0, math.inf
+    transition = mixture.transitions[index]
+    instances = _instances(mixture, transition)
+    weight, transition.expires = 0.0, math.inf
     if instances > 0:
-        channel.rate = checked_rate(mixture, index)
-        if channel.formula.timed and not mixture.clock_held:
-            _bound_ahead(mixture, channel, instances)
-        weight = channel.rate * instances
+        transition.rate = checked_rate(mixture, index)
+        if transition.formula.timed and not mixture.clock_held:
+            _bound_ahead(mixture, transition, instances)
+        weight = transition.rate * instances
     instant = weight >= INSTANT
-    mixture.instants += instant - channel.instant
-    channel.instant = instant
+    mixture.instants += instant - transition.instant
+    transition.instant = instant
     mixture.tree.weight[mixture.tree.first_leaf + index] = 0.0 if instant else weight
 
 
 @inlined
-def _instances(mixture: Mixture, channel: Channel) -> float:
-    if channel.molecularity == UNARY:
-        pairing = mixture.pairings[channel.pairing]
-        return float(mixture.matches[pairing.paired].count * pairing.most)
+def _instances(mixture: Mixture, transition: Transition) -> float:
+    if transition.molecularity == UNARY:
+        pairs = mixture.unary_pairs[transition.pairs]
+        return float(mixture.matches[pairs.paired].count * pairs.most)
     product = 1.0
-    for reactant in channel.rule.reactants:
+    for reactant in transition.rule.reactants:
         product *= mixture.matches[reactant.matches].high
-    return min(product, 1.0) if channel.molecularity == EXIT else product
+    return min(product, 1.0) if transition.molecularity == EXIT else product
 
 
 @inlined
 def checked_rate(mixture: Mixture, index: int) -> float:
-    rate = evaluate(mixture.sheet, mixture.channels[index].formula)
+    rate = evaluate(mixture.sheet, mixture.transitions[index].formula)
     if rate >= 0:
         return rate
     ask(mixture.port, Request.BAD_RATE.value, index)
@@ -93,17 +93,17 @@ def checked_rate(mixture: Mixture, index: int) -> float:
 
 
 @kernel
-def _bound_ahead(mixture: Mixture, channel: Channel, instances: float) -> None:
+def _bound_ahead(mixture: Mixture, transition: Transition, instances: float) -> None:
     """Bound a rate over a window so short that the slack costs about one trial."""
     now = mixture.sheet.values[TIME]
     shortest = max(now, 1.0) * SHORTEST_WINDOW
-    window = max(min(2 * channel.window, 1e12), shortest)
+    window = max(min(2 * transition.window, 1e12), shortest)
     while True:
-        lowest, highest = bounds(mixture.sheet, channel.formula, now, now + window)
+        lowest, highest = bounds(mixture.sheet, transition.formula, now, now + window)
         if lowest == highest or (highest - lowest) * instances * window <= 1:
-            channel.rate = highest
+            transition.rate = highest
             break
         if window <= shortest:
             break
         window /= 2
-    channel.window, channel.expires = window, now + window
+    transition.window, transition.expires = window, now + window

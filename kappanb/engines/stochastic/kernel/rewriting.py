@@ -1,13 +1,16 @@
-"""Finding an instance of a rule, and applying the rule to it."""
+"""Network-free rewriting of a site graph: finding an instance of a rule, and applying the rule.
+
+Every instance is as likely to be drawn. Afterwards each bond is known at both its ends, and
+the matches are up to date.
+"""
 
 from kappanb.engines.kernel.port import RUNNING, Request, ask, spend
 from kappanb.engines.kernel.sheet import evaluate
-from kappanb.engines.stochastic.kernel.chance import below, uniform
 from kappanb.engines.stochastic.kernel.complexes import (
     connected,
     forget_visits,
     partner_within,
-    survey,
+    update_pairs,
 )
 from kappanb.engines.stochastic.kernel.matching import (
     all_distinct,
@@ -16,6 +19,7 @@ from kappanb.engines.stochastic.kernel.matching import (
     run_checks,
     set_match,
 )
+from kappanb.engines.stochastic.kernel.sampling import below, uniform
 from kappanb.engines.stochastic.kernel.state import (
     BINARY,
     DEAD,
@@ -23,10 +27,10 @@ from kappanb.engines.stochastic.kernel.state import (
     KIND,
     MARK,
     UNARY,
-    Channel,
+    CompiledRule,
     Matches,
     Mixture,
-    Rule,
+    Transition,
 )
 from kappanb.language.limits import AGENTS
 from kappanb.native import inlined, kernel, prefetch
@@ -36,17 +40,17 @@ FOUND, MISS, CLASH = range(3)
 
 
 @inlined
-def draw(mixture: Mixture, channel: Channel) -> int:
+def draw(mixture: Mixture, transition: Transition) -> int:
     """Pick each reactant among as many as its bound allows, and put the instance in `agents`."""
-    if channel.molecularity == UNARY or channel.molecularity == EXIT:
-        return draw_exactly(mixture, channel)
-    for reactant in channel.rule.reactants:
+    if transition.molecularity == UNARY or transition.molecularity == EXIT:
+        return draw_exactly(mixture, transition)
+    for reactant in transition.rule.reactants:
         matches = mixture.matches[reactant.matches]
         pick = _pick(mixture, matches)
         if pick >= matches.count:
             return MISS
         mixture.agents[reactant.agent] = matches.roots[pick]
-    return _complete(mixture, channel)
+    return _complete(mixture, transition)
 
 
 @inlined
@@ -63,31 +67,31 @@ def _pick(mixture: Mixture, matches: Matches) -> int:
 
 
 @kernel
-def draw_exactly(mixture: Mixture, channel: Channel) -> int:
-    for position in range(len(channel.rule.reactants)):
-        mixture.picks[position] = below(mixture.random, _choices(mixture, channel, position))
-    return _resolve(mixture, channel)
+def draw_exactly(mixture: Mixture, transition: Transition) -> int:
+    for position in range(len(transition.rule.reactants)):
+        mixture.picks[position] = below(mixture.random, _choices(mixture, transition, position))
+    return _resolve(mixture, transition)
 
 
 @inlined
-def _choices(mixture: Mixture, channel: Channel, position: int) -> int:
-    if channel.molecularity == UNARY:
-        pairing = mixture.pairings[channel.pairing]
-        return pairing.most if position else mixture.matches[pairing.paired].count
-    return mixture.matches[channel.rule.reactants[position].matches].count
+def _choices(mixture: Mixture, transition: Transition, position: int) -> int:
+    if transition.molecularity == UNARY:
+        pairs = mixture.unary_pairs[transition.pairs]
+        return pairs.most if position else mixture.matches[pairs.paired].count
+    return mixture.matches[transition.rule.reactants[position].matches].count
 
 
 @kernel
-def _resolve(mixture: Mixture, channel: Channel) -> int:
+def _resolve(mixture: Mixture, transition: Transition) -> int:
     """Turn `picks` into an instance."""
-    reactants, agents = channel.rule.reactants, mixture.agents
+    reactants, agents = transition.rule.reactants, mixture.agents
     for position in range(len(reactants)):
-        if _choices(mixture, channel, position) == 0:
+        if _choices(mixture, transition, position) == 0:
             return MISS
-    if channel.molecularity == UNARY:
-        pairing = mixture.pairings[channel.pairing]
-        first = mixture.matches[pairing.paired].roots[mixture.picks[0]]
-        second = partner_within(mixture, pairing, first, mixture.picks[1])
+    if transition.molecularity == UNARY:
+        pairs = mixture.unary_pairs[transition.pairs]
+        first = mixture.matches[pairs.paired].roots[mixture.picks[0]]
+        second = partner_within(mixture, pairs, first, mixture.picks[1])
         if second == 0:
             return MISS
         agents[reactants[0].agent], agents[reactants[1].agent] = first, second
@@ -95,17 +99,17 @@ def _resolve(mixture: Mixture, channel: Channel) -> int:
         for position in range(len(reactants)):
             roots = mixture.matches[reactants[position].matches].roots
             agents[reactants[position].agent] = roots[mixture.picks[position]]
-    return _complete(mixture, channel)
+    return _complete(mixture, transition)
 
 
 @inlined
-def _complete(mixture: Mixture, channel: Channel) -> int:
-    rule, heap, agents = channel.rule, mixture.heap, mixture.agents
+def _complete(mixture: Mixture, transition: Transition) -> int:
+    rule, heap, agents = transition.rule, mixture.heap, mixture.agents
     for step in rule.reach:
         agents[step.value] = heap[agents[step.agent] + step.at]
     if rule.may_clash and not all_distinct(heap, agents, rule.matched):
         return CLASH
-    if channel.molecularity == BINARY:
+    if transition.molecularity == BINARY:
         first, second = agents[rule.reactants[0].agent], agents[rule.reactants[1].agent]
         if connected(mixture, first, second):
             return CLASH
@@ -113,17 +117,17 @@ def _complete(mixture: Mixture, channel: Channel) -> int:
 
 
 @kernel
-def has_instance(mixture: Mixture, channel: Channel) -> bool:
+def has_instance(mixture: Mixture, transition: Transition) -> bool:
     """Try every combination of matches, for when random ones keep clashing."""
-    picks, count = mixture.picks, len(channel.rule.reactants)
+    picks, count = mixture.picks, len(transition.rule.reactants)
     for position in range(count):
         picks[position] = 0
     while mixture.port.status == RUNNING:
-        if _resolve(mixture, channel) == FOUND:
+        if _resolve(mixture, transition) == FOUND:
             return True
         spend(mixture.port, 1)
         position = 0
-        while position < count and picks[position] + 1 >= _choices(mixture, channel, position):
+        while position < count and picks[position] + 1 >= _choices(mixture, transition, position):
             picks[position] = 0
             position += 1
         if position == count:
@@ -133,7 +137,7 @@ def has_instance(mixture: Mixture, channel: Channel) -> bool:
 
 
 @inlined
-def rewrite(mixture: Mixture, rule: Rule) -> None:
+def rewrite(mixture: Mixture, rule: CompiledRule) -> None:
     """Apply a rule to the instance in `agents`."""
     agents = mixture.agents
     if len(rule.tokens):
@@ -154,7 +158,7 @@ def rewrite(mixture: Mixture, rule: Rule) -> None:
 
 
 @kernel
-def _change_tokens(mixture: Mixture, rule: Rule) -> None:
+def _change_tokens(mixture: Mixture, rule: CompiledRule) -> None:
     for index in range(len(rule.tokens)):
         mixture.token_changes[index] = evaluate(mixture.sheet, rule.tokens[index].amount)
     for index in range(len(rule.tokens)):
@@ -162,7 +166,7 @@ def _change_tokens(mixture: Mixture, rule: Rule) -> None:
 
 
 @kernel
-def _release_delete_create(mixture: Mixture, rule: Rule) -> None:
+def _release_delete_create(mixture: Mixture, rule: CompiledRule) -> None:
     agents = mixture.agents
     for release in rule.releases:
         _release(mixture, agents[release.agent], release.at)
@@ -217,18 +221,18 @@ def _create(mixture: Mixture, kind: int) -> int:
 
 
 @kernel
-def _follow_up(mixture: Mixture, rule: Rule) -> None:
+def _follow_up(mixture: Mixture, rule: CompiledRule) -> None:
     """Check the agents that lost a bond as a side effect, and then the complexes."""
     heap, released = mixture.heap, mixture.released
     for index in range(0, released.size, 2):
         if heap[released.items[index] + KIND] != DEAD:
             mixture.picks[0] = released.items[index]
             run_checks(mixture, mixture.sites[released.items[index + 1]].checks, mixture.picks)
-    if len(mixture.pairings):
+    if len(mixture.unary_pairs):
         for index in range(rule.size + released.size // 2):
             extra = index - rule.size
             agent = mixture.agents[index] if extra < 0 else released.items[2 * extra]
             if heap[agent + KIND] != DEAD:
-                survey(mixture, agent)
+                update_pairs(mixture, agent)
         forget_visits(mixture)
     released.size = 0

@@ -18,15 +18,15 @@ from kappanb.native import Array, Int32, Ref, Struct, UInt64, struct
 KIND, MARK, FIRST_WORD = range(3)  # offsets in an agent's record
 DEAD = -1
 
-# What a Test does
+# What a MatchStep does
 COMPARE, FOLLOW, CLOSE_RING = range(3)
-# Which instances a Channel takes: all, those in two complexes, those in one, or, for an ion's
+# Which instances a Transition takes: all, those in two complexes, those in one, or, for an ion's
 # exit, any one at a rate that does not grow with their number
 PLAIN, BINARY, UNARY, EXIT = range(4)
 
 
 @struct
-class Test(Struct):
+class MatchStep(Struct):
     action: Int32
     node: Int32
     offset: Int32  # of a word, or of a partner
@@ -35,7 +35,7 @@ class Test(Struct):
 
 
 @struct
-class Hop(Struct):
+class BondStep(Struct):
     """Across a bond, if it is still of the kind that the pattern needs."""
 
     word: Int32
@@ -48,13 +48,13 @@ class Hop(Struct):
 class Component(Struct):
     """A connected pattern."""
 
-    tests: Array[Test]
+    tests: Array[MatchStep]
     size: Int32
     may_fold: bool  # two of its nodes are of one kind, and must not be one agent
 
 
 @struct
-class Glance(Struct):
+class WordCheck(Struct):
     """The check of a component that tests a single word."""
 
     agent: Int32
@@ -66,18 +66,18 @@ class Glance(Struct):
 
 
 @struct
-class Recheck(Struct):
+class EmbeddingCheck(Struct):
     """The check of any other component, from an agent that changed."""
 
-    path: Array[Hop]  # to the root
+    path: Array[BondStep]  # to the root
     agent: Int32
     matches: Int32
 
 
 @struct
 class Checks(Struct):
-    glances: Array[Glance]
-    rechecks: Array[Recheck]
+    word_checks: Array[WordCheck]
+    embedding_checks: Array[EmbeddingCheck]
 
 
 @struct
@@ -104,7 +104,7 @@ class Reactant(Struct):
 
 
 @struct
-class Edit(Struct):
+class Operand(Struct):
     """An operand of one of a rule's lists."""
 
     agent: Int32
@@ -120,17 +120,17 @@ class TokenChange(Struct):
 
 
 @struct
-class Rule(Struct):
+class CompiledRule(Struct):
     reactants: Array[Reactant]
-    reach: Array[Edit]  # how to find the other agents from the roots
-    releases: Array[Edit]
-    deletions: Array[Edit]
-    creations: Array[Edit]
-    writes: Array[Edit]
-    joins: Array[Edit]
+    reach: Array[Operand]  # how to find the other agents from the roots
+    releases: Array[Operand]
+    deletions: Array[Operand]
+    creations: Array[Operand]
+    writes: Array[Operand]
+    joins: Array[Operand]
     checks: Checks
     tokens: Array[TokenChange]
-    token_readers: Array[Int32]  # channels whose rates read those tokens
+    token_readers: Array[Int32]  # transitions whose rates read those tokens
     matched: Int32  # the agents of the left side come first
     size: Int32
     may_clash: bool
@@ -138,10 +138,10 @@ class Rule(Struct):
 
 
 @struct
-class Channel(Struct):
+class Transition(Struct):
     """A rule at one of its rates."""
 
-    rule: Ref[Rule]
+    rule: Ref[CompiledRule]
     formula: Formula
     rate: float  # for a rate that depends on time, a bound that holds until `expires`
     expires: float
@@ -149,7 +149,7 @@ class Channel(Struct):
     fired: int
     blocked_at: int  # the event count at which all its instances were found to clash
     molecularity: Int32
-    pairing: Int32
+    pairs: Int32
     instant: bool
 
 
@@ -163,7 +163,7 @@ class Matches(Struct):
     roots: Array[Int32]
     next_pick: float  # uniform numbers, drawn ahead so that what they pick can be fetched ahead
     later_pick: float
-    readers: Array[Int32]  # the channels to weigh again when the count leaves its bounds
+    readers: Array[Int32]  # the transitions to weigh again when the count leaves its bounds
     component: Ref[Component]
     kind: Int32
     slot: Int32
@@ -172,7 +172,7 @@ class Matches(Struct):
 
 
 @struct
-class Pairing(Struct):
+class UnaryPairs(Struct):
     """For a unary rate: the matches of `first` whose complex holds a match of `second`."""
 
     first: Int32
@@ -213,7 +213,7 @@ class Mixture(Struct):
     tree: Tree
     hazard: float  # what is left of an Exp(1) until the next trial
     events: int
-    instants: int  # channels that fire at once
+    instants: int  # transitions that fire at once
     clock_held: bool
 
     heap: Array[Int32]
@@ -225,11 +225,11 @@ class Mixture(Struct):
     kinds: Array[Kind]
     sites: Array[SiteInfo]
     matches: Array[Matches]
-    channels: Array[Channel]  # those in the tree, and then those of %init and %mod
-    pairings: Array[Pairing]
-    rated: int  # how many channels are in the tree
+    transitions: Array[Transition]  # those in the tree, and then those of %init and %mod
+    unary_pairs: Array[UnaryPairs]
+    rated: int  # how many transitions are in the tree
     first_crossing: int
-    timed: Array[Int32]  # channels, by what their rates read
+    timed: Array[Int32]  # transitions, by what their rates read
     voltage_readers: Array[Int32]
     event_readers: Array[Int32]
     outputs: Formula

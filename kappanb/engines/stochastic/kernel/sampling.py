@@ -1,4 +1,8 @@
-"""Random numbers (xoshiro256++), and the weighted choice of a channel."""
+"""Random numbers by Blackman and Vigna's xoshiro256++, and a weighted choice by a tree of sums.
+
+Each node of the tree holds the sum of its children, summed afresh and never updated by
+differences.
+"""
 
 import math
 from typing import Any
