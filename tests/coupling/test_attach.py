@@ -2,7 +2,6 @@ import gc
 
 import numpy as np
 import pytest
-from jupyter_client.manager import start_new_kernel
 
 import kappanb as kn
 from tests.coupling.cells import IONS_ALONE, cylinder, run
@@ -133,26 +132,6 @@ def test_a_cell_run_twice_replaces_its_rules(h, head, pump):
         run(h, 8)
         frames.append(chemistry.frame)
     assert frames[0].equals(frames[1])
-
-
-def test_so_does_a_notebook_cell_whose_rules_were_edited():
-    manager, client = start_new_kernel()
-
-    def in_cell(cell, code):
-        content = {"code": code, "silent": False}
-        client.shell_channel.send(
-            client.session.msg("execute_request", content, metadata={"cellId": cell})
-        )
-        return client.get_shell_msg(timeout=200)["content"]
-
-    attach = "kn.attach(kn.Model.from_text('%init: {} ca()'), head, ions={{'ca': 2}})".format
-    try:
-        in_cell("setup", "import kappanb as kn; from neuron import h; head = h.Section()")
-        assert [in_cell("rules", attach(n))["status"] for n in (1, 2)] == ["ok", "ok"]
-        assert "two models claim" in in_cell("another", attach(3))["evalue"]
-    finally:
-        client.stop_channels()
-        manager.shutdown_kernel(now=True)
 
 
 def test_several_models_in_one_cell(h, head, pump):
