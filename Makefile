@@ -6,7 +6,7 @@ ALL_CORES := -n auto --maxprocesses 4 --dist loadgroup
 # Modules are compiled on first import, which spares the many that are never used.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: lab test test-install lint bench
+.PHONY: lab test test-checked test-install lint bench
 
 lab: .venv/has-lab
 	$(BIN)/kappanb lab notebooks
@@ -14,6 +14,10 @@ lab: .venv/has-lab
 test: .venv/has-test
 	-$(BIN)/kappanb install-spatialkappa
 	$(BIN)/pytest $(ALL_CORES)
+
+# The tests of the kernels again, with every index checked
+test-checked: .venv/has-test
+	KAPPANB_CHECK_INDICES=1 $(BIN)/pytest $(ALL_CORES) tests/engines tests/coupling
 
 test-install: .venv/has-test
 	$(BIN)/pytest $(ALL_CORES) -m packaging

@@ -6,11 +6,13 @@ dependencies:
   - pip
   - pip:
       - "bqplot>=0.13.1"
+      - "cloudpickle>=3.0"
       - "ipywidgets>=8.1.2"
+      - "llvmlite>=0.46,<0.51"
       - "loky>=3.4"
       - "matplotlib>=3.9"
       - "neuron>=9.0.1,<10; sys_platform != 'win32'"
-      - "numba>=0.63"
+      - "numba>=0.63,<0.69"
       - "numpy>=2.0"
       - "pandas>=2.2.2"
       - "platformdirs>=4.0"

@@ -23,6 +23,13 @@ os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
 os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
 
 
+def pytest_configure():
+    if os.environ.get("KAPPANB_CHECK_INDICES"):
+        from kappanb.native import checking
+
+        checking.report_to(os.dup(2))  # nothing is being captured at this point
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """CI has everything installed, so there a skip is a failure."""

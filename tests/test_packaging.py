@@ -107,8 +107,8 @@ def test_binders_post_build_leaves_nothing_to_compile(checkout, tmp_path):
     # An image keeps its files, but not their exact times.
     for path in tmp_path.glob("env/lib/*/site-packages/kappanb/**/*.py"):
         os.utime(path, (int(path.stat().st_mtime),) * 2)
-    cached = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/kernels/**/*.nb?")}
+    cached = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/kernels/**/*.bin")}
     code = f"{FIRST_USE}kn.examples.calcium_spread().run(engine='spatialkappa')"
     run(checkout / "binder/start", "python", "-c", code, env=variables, cwd=tmp_path)
     assert cached
-    assert cached == {p: p.stat().st_mtime_ns for p in tmp_path.glob("cache/kernels/**/*.nb?")}
+    assert cached == {p: p.stat().st_mtime_ns for p in tmp_path.glob("cache/kernels/**/*.bin")}

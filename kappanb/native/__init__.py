@@ -4,6 +4,7 @@ A kernel gets one pointer, and reaches everything else through named fields. So 
 called from NEURON's step without Python, and pays for no reference counts.
 """
 
+from kappanb.native import numba_internals  # noqa: F401  first, as it checks what the rest import
 from kappanb.native.compiling import Callback, entry
 from kappanb.native.helpers import inlined, kernel
 from kappanb.native.intrinsics import call, freed, prefetch, resized, shared, view

@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import hashlib
-import os
-import sys
-import tempfile
-import threading
-import time
 import typing
 from collections.abc import Callable, Generator
-from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
-from kappanb.folders import cache_folder
+from kappanb.native import cache
 from kappanb.native.lowering import kernel_type
+from kappanb.native.numba_internals import library_of
 from kappanb.native.structs import Struct, c_type
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_lock = threading.Lock()
+# Callers keep bare addresses, so no code is ever unloaded.
+_libraries: list[Any] = []
 
 
 class entry(Generic[P, R]):
@@ -35,20 +32,20 @@ class entry(Generic[P, R]):
         self._function = function
 
     @functools.cached_property
-    def _compiled(self) -> tuple[Any, Any]:
+    def _compiled(self) -> tuple[int, Any]:
         hints = typing.get_type_hints(self._function, include_extras=True)
         result = c_type(hints.pop("return"))
         parameters = [c_type(hint) for hint in hints.values()]
         signature = _c_signature(result)(*map(_c_signature, parameters))
-        with _lock:
-            compiled = _load_or_compile(self._function, signature)
+        with global_compiler_lock:
+            address = _load_or_compile(self._function, signature)
         in_c = [ctypes.POINTER(p) if issubclass(p, Struct) else p for p in parameters]
         result = None if result is type(None) else result
-        return compiled, ctypes.CFUNCTYPE(result, *in_c)(compiled.address)
+        return address, ctypes.CFUNCTYPE(result, *in_c)(address)
 
     @property
     def address(self) -> int:
-        return int(self._compiled[0].address)
+        return self._compiled[0]
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         return typing.cast(R, self._compiled[1](*args))
@@ -60,48 +57,21 @@ def _c_signature(parameter: Any) -> Any:
     return numba.int32 if parameter is ctypes.c_int32 else kernel_type(parameter)
 
 
-def _load_or_compile(function: Callable[..., Any], signature: Any) -> Any:
-    folder = _kernel_folder()
-    stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}-"
-    if not any(folder.glob(f"*/{stem}*")):
-        _announce(folder / "announced")
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
-
-
-@functools.cache
-def _announce(marker: Path) -> None:
-    """Workers that start together say it once."""
-    try:
-        marker.touch(exist_ok=False)
-    except FileExistsError:
-        if time.time() - marker.stat().st_mtime < 30:
-            return
-        marker.touch()
-    print("kappanb: compiling the simulator, once. This takes up to 30 s.", file=sys.stderr)
-
-
-@functools.cache
-def _kernel_folder() -> Path:
-    """Numba notices a change only in an entry's own file, so the folder is named by a digest
-    of all the source that goes into kernels."""
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {package}".encode())
-    for pattern in ("native/*.py", "**/kernel/*.py", "language/limits.py"):
-        for path in sorted(package.glob(pattern)):
-            digest.update(path.read_bytes())
-    folder = cache_folder() / "kernels" / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            return folder
-    except OSError:
-        pass
-    print(f"kappanb: cannot write to {folder}; set KAPPANB_CACHE to keep kernels.", file=sys.stderr)
-    return Path(tempfile.mkdtemp(prefix="kappanb-"))
+def _load_or_compile(function: Callable[..., Any], signature: Any) -> int:
+    path, context = cache.path_for(function), cpu_target.target_context
+    if code := cache.read(path):
+        context.refresh()  # which gives the linker Numba's own C functions
+        stored = code.symbol, "object", (code.object_code, code.bitcode)
+        library, symbol = context.codegen().unserialize_library(stored), code.symbol
+    else:
+        cache.announce_compiling()
+        compiled = numba.cfunc(signature, **_OPTIONS)(function)
+        library, symbol = library_of(compiled), compiled.native_name
+        if library.has_dynamic_globals:
+            raise TypeError(f"the kernel {function.__name__} holds an address of this process")
+        cache.write(path, cache.MachineCode(symbol, *library.serialize_using_object_code()[2]))
+    _libraries.append(library)
+    return int(library.get_pointer_to_function(symbol))
 
 
 class Callback:

@@ -21,6 +21,7 @@ from numba.extending import (
     type_callable,
 )
 
+from kappanb.native.checking import CHECKS_INDICES, check_index
 from kappanb.native.structs import STRUCTS, ArrayBase, Struct
 
 BYTE, INT32, INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
@@ -163,6 +164,11 @@ def _item_address(builder: Any, array: ArrayType, value: Any, index: Any) -> Any
     return _offset(builder, start, builder.mul(index, INT64(array.item_size), flags=["nsw"]))
 
 
+def _check(context: Any, builder: Any, value: Any, index: Any) -> None:
+    if CHECKS_INDICES:
+        check_index(context, builder, index, builder.extract_value(value, 1))
+
+
 def _read_item(builder: Any, array: ArrayType, value: Any, index: Any) -> Any:
     address = _item_address(builder, array, value, index)
     return _load(builder, address, _SCALARS[array.code][0], array.name) if array.code else address
@@ -178,6 +184,7 @@ def _type_of_item(context: Any) -> Any:
 
 @lower_builtin(operator.getitem, ArrayType, types.Integer)
 def _get_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    _check(context, builder, *arguments)
     return _read_item(builder, signature.args[0], *arguments)
 
 
@@ -193,6 +200,7 @@ def _type_of_assignment(context: Any) -> Any:
 @lower_builtin(operator.setitem, ArrayType, types.Integer, types.Any)
 def _set_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = signature.args[0]
+    _check(context, builder, *arguments[:2])
     address = _item_address(builder, array, *arguments[:2])
     _store(builder, address, _SCALARS[array.code][0], array.name, arguments[2])
     return context.get_dummy_value()

@@ -34,7 +34,7 @@ class Struct(ctypes.Structure):
 
 
 class ArrayBase(ctypes.Structure):
-    """An address and a length. A kernel checks no index, and takes no negative one."""
+    """An address and a length. A kernel takes no negative index; see `checking`."""
 
     _fields_ = (("start", ctypes.c_void_p), ("length", ctypes.c_int64))
     item: ClassVar[Any]
