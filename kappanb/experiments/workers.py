@@ -11,12 +11,13 @@ import contextlib
 import math
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
 import warnings
 import weakref
-from typing import Any
+from typing import Any, cast
 
 import loky
 
@@ -38,6 +39,21 @@ def usable_cores() -> int:
     return max(cores, 1)
 
 
+def _cause_of_death(exit_code: int) -> str:
+    if exit_code >= 0:
+        return f"exit code {exit_code}"
+    if exit_code == -signal.SIGKILL:
+        return "it was killed, perhaps for lack of memory"
+    return f"signal {-exit_code}: {signal.strsignal(-exit_code)}"
+
+
+def _unpickled(error: bytes, text: str) -> BaseException:
+    try:
+        return cast(BaseException, pickle.loads(error))
+    except Exception:
+        return RuntimeError(f"in the worker:\n{text}")
+
+
 class Worker:
     def __init__(self) -> None:
         search_path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
@@ -56,27 +72,33 @@ class Worker:
         return self.process.poll() is None
 
     def call(self, method: str, *arguments: Any) -> Any:
-        request = pickle.dumps((method, arguments))
+        request = pickle.dumps(pickle.dumps((method, arguments)))
         assert self.process.stdin and self.process.stdout
         with self._lock:
             try:
                 self.process.stdin.write(request)
                 self.process.stdin.flush()
-                value, error, notes = pickle.load(self.process.stdout)
+                value, error, error_text, notes = pickle.load(self.process.stdout)
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-                self.close()
-                raise WorkerDied(
-                    f"the worker process died (exit code {self.process.returncode}), perhaps for "
-                    "lack of memory; the next run starts a new one"
-                ) from None
+                raise self._death() from None
             except BaseException:
                 self.close()
                 raise
         for note in notes:
             warnings.warn(note, KappaWarning, stacklevel=4)
         if error is not None:
-            raise error
+            raise _unpickled(error, error_text)
         return value
+
+    def _death(self) -> WorkerDied:
+        try:
+            # Its pipes close before it ends, and to kill it then would hide its own exit code.
+            cause = _cause_of_death(self.process.wait(10))
+        except subprocess.TimeoutExpired:
+            cause = "its reply could not be read"
+        finally:
+            self.close()
+        return WorkerDied(f"the worker process died ({cause}); the next run starts a new one")
 
     def kill(self) -> None:
         """From any thread. A call that is waiting raises WorkerDied."""
