@@ -82,7 +82,10 @@ def _parser() -> argparse.ArgumentParser:
     for server in (app, lab):
         server.add_argument("--port", type=int)
         server.add_argument("--no-browser", action="store_true")
-    app.set_defaults(command=lambda o: launching.app(o.files, o.port, not o.no_browser))
+    app.add_argument(
+        "--token", action="store_true", help="ask for a token even with --port, as is done without"
+    )
+    app.set_defaults(command=_app)
     lab.set_defaults(command=lambda o: launching.lab(o.folder, o.port, not o.no_browser))
 
     install = commands.add_parser("install-spatialkappa", help="get SpatialKappa's jars with pip")
@@ -151,6 +154,10 @@ def _check_output(output: Path, inputs: list[str]) -> None:
         raise ValueError(f"{output}: cannot write there")
     if any(Path(name).resolve() == output.resolve() for name in inputs):
         raise ValueError(f"{output} is also the input; choose another name")
+
+
+def _app(options: argparse.Namespace) -> int:
+    return launching.app(options.files, options.port, not options.no_browser, options.token)
 
 
 def _install(_: argparse.Namespace) -> None:

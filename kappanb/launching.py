@@ -89,7 +89,8 @@ def lab(folder: Path, port: int | None, browser: bool) -> int:
     return _serve(["jupyterlab", "--ip=127.0.0.1", *options], port, browser, {})
 
 
-def app(names: Sequence[str], port: int | None, browser: bool) -> int:
+def app(names: Sequence[str], port: int | None, browser: bool, token: bool = False) -> int:
+    """A script that gives a port relies on the bare address, so there a token must be asked for."""
     _require("voila")
     names = list(names) or ["calcium_pump"]
     open_any(names)  # so that a fault shows here, and not in the browser
@@ -106,7 +107,15 @@ def app(names: Sequence[str], port: int | None, browser: bool) -> int:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "kappanb.ipynb"
         path.write_text(json.dumps(notebook))
-        command = ["voila", str(path), "--Voila.ip=127.0.0.1", *_END_ABANDONED_KERNELS]
+        command = ["kappanb.app_server", str(path), "--Voila.ip=127.0.0.1", *_END_ABANDONED_KERNELS]
+        if token or not port:
+            command.append("--Voila.auto_token=True")
+        else:
+            print(
+                "kappanb: with --port there is no login, so other users of this machine can "
+                "reach the app and run code as you. Add --token to keep them out.",
+                file=sys.stderr,
+            )
         return _serve(command, port, browser, {FILES_SETTING: json.dumps(absolute)})
 
 
@@ -121,8 +130,11 @@ def _require(package: str) -> None:
 
 def _serve(command: list[str], port: int | None, browser: bool, environment: dict[str, str]) -> int:
     options = ([f"--port={port}"] if port else []) + ([] if browser else ["--no-browser"])
+    # With no display NEURON has no graphics anyway, and would say so in each notebook.
+    has_display = "DISPLAY" in os.environ or sys.platform == "win32"
+    defaults = {} if has_display else {"NEURON_MODULE_OPTIONS": "-nogui"}
     server = subprocess.Popen(
-        [sys.executable, "-m", *command, *options], env=os.environ | environment
+        [sys.executable, "-m", *command, *options], env=defaults | dict(os.environ) | environment
     )
     signal.signal(signal.SIGTERM, lambda *_: server.terminate())
     signal.signal(signal.SIGINT, lambda *_: server.terminate())

@@ -1,4 +1,7 @@
 import io
+import os
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -65,6 +68,37 @@ def test_an_error_is_one_message(arguments, words, tmp_path, monkeypatch, capfd)
     out, error = capfd.readouterr()
     assert (out, error.count("kappanb: error: "), "Traceback" in error) == ("", 1, False)
     assert words in error
+
+
+@pytest.fixture
+def no_display(monkeypatch):
+    for name in ("DISPLAY", "NEURON_MODULE_OPTIONS"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.mark.usefixtures("no_display")
+def test_as_a_module_and_quiet_without_a_display(pump):
+    pump.with_values({"duration": 1}).run(seed=1)  # compiles, which is not quiet
+    command = [sys.executable, "-m", "kappanb", "run", "calcium_pump", "--seed=1"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=300)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert len(pd.read_csv(io.StringIO(done.stdout))) == 2 * 1201
+    assert subprocess.run([*command, "--runs=0"], capture_output=True, check=False).returncode == 1
+
+
+@pytest.mark.usefixtures("no_display")
+def test_the_labs_notebooks_are_quiet_without_a_display(tmp_path):
+    (tmp_path / "jupyterlab.py").write_text("import neuron; print('as a notebook would')")
+    done = subprocess.run(
+        [sys.executable, "-m", "kappanb.cli", "lab"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+        check=False,
+        timeout=300,
+    )
+    assert (done.stdout, done.stderr) == ("as a notebook would\n", "")
 
 
 def test_the_tutorials_are_copied_but_never_over_edits(tmp_path):

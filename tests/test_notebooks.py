@@ -52,9 +52,4 @@ def test_a_tutorial(path, tmp_path, request):
     assert ("install-spatialkappa" in str(notebook)) == ("jars are in" in str(notebook))
     outputs = [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
     assert any(WIDGET in output.get("data", {}) for cell in outputs[:2] for output in cell)
-    assert not [
-        out
-        for cell in outputs
-        for out in cell
-        if "Warning:" in out.get("text", "") and "DISPLAY" not in out.text
-    ]
+    assert not [out for cell in outputs for out in cell if "Warning:" in out.get("text", "")]
