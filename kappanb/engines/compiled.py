@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import abc
+import math
 import weakref
+from typing import Any
 
 from kappanb.engines.engine import Complex, Log, Printed, Snapshot, Voxel
 from kappanb.engines.faults import bad_rate, check_amount
@@ -17,7 +19,7 @@ from kappanb.language.diagnostics import KappaError
 from kappanb.language.expressions import Expression
 from kappanb.language.program import Apply, Intervention, Report, Text, Update
 from kappanb.language.rules import Rule
-from kappanb.native import Callback, Int32, Memory
+from kappanb.native import Callback, Int32, Memory, Struct, copying
 
 
 class Tables:
@@ -102,8 +104,15 @@ class CompiledEngine(abc.ABC):
         """Go on from the present, after the state or a value has changed."""
 
     @abc.abstractmethod
-    def _hold_clock(self, held: bool) -> None:
+    def _set_clock(self, time: float, held: bool) -> None:
         """While held, [T] is 0."""
+
+    @abc.abstractmethod
+    def _forget_firings(self) -> None: ...
+
+    @abc.abstractmethod
+    def _state(self) -> tuple[Struct, Memory]:
+        """The struct that holds all that changes in a run, and the memory of its arrays."""
 
     @abc.abstractmethod
     def _firings(self) -> list[float]: ...
@@ -123,10 +132,11 @@ class CompiledEngine(abc.ABC):
         for initial in self._shared.plan.program.initial:
             self._carry_out(initial)
         if start.settling:
-            self._hold_clock(True)
+            self._set_clock(0.0, True)
             self._restart()
             self.advance(start.settling)
-            self._hold_clock(False)
+            self._set_clock(0.0, False)
+            self._forget_firings()
         self._restart()
         self._agenda.live = len(self._agenda.triggers) > 0
         self._intervene()
@@ -146,9 +156,45 @@ class CompiledEngine(abc.ABC):
         self._shared.formulas.pin(self._sheet, name, value)
         value_of(self._sheet, self._everything)
         self._restart()
-        self._intervene()
+        if self._agenda.live:
+            self._intervene()
         self._count()
         self.raise_fault()
+
+    def move_clock(self, time: float) -> None:
+        held, now, agenda = time < 0, max(time, 0.0), self._agenda
+        self._count()
+        self._set_clock(now, held)
+        value_of(self._sheet, self._everything)
+        for trigger in agenda.triggers:
+            if trigger.period:
+                trigger.rings = math.floor(now / trigger.period + 1e-9) + 1
+        agenda.searched = now
+        agenda.live = not held and any(trigger.live for trigger in agenda.triggers)
+        self._restart()
+        if agenda.live:
+            self._intervene()
+        self._count()
+        self.raise_fault()
+
+    def save(self) -> tuple[bytes, dict[str, Any]]:
+        log = {"printed": self._printed, "snapshots": self._snapshots, "stopped": self._stopped_at}
+        return copying.to_bytes(self._state()[0], self._shared.memory), log
+
+    def restore(self, kernel: bytes, log: dict[str, Any]) -> None:
+        port, (root, memory) = self.port, self._state()
+        addresses = port.advance, port.host, port.intervener
+        try:
+            copying.from_bytes(root, kernel, memory, self._shared.memory)
+        finally:
+            port.advance, port.host, port.intervener = addresses
+        self._printed = [Printed(*line) for line in log["printed"]]
+        self._snapshots = [
+            Snapshot(time, name, [Complex(*each) for each in complexes], tokens)
+            for time, name, complexes, tokens in log["snapshots"]
+        ]
+        self._kept = len(self._printed) + sum(1 + len(s.complexes) for s in self._snapshots)
+        self._stopped_at = log["stopped"]
 
     def log(self) -> Log:
         names = (rule.name for rule in self._shared.plan.program.rules)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from kappanb.language.diagnostics import KappaError, suggest
 
@@ -70,6 +70,14 @@ class Engine(Protocol):
         """Raise what made the port's status FAILED, if it is."""
 
     def set(self, name: str, value: float) -> None: ...
+
+    def move_clock(self, time: float) -> None:
+        """Let [T] go on from this time. Before 0 it is held at 0, and no %mod fires."""
+
+    def save(self) -> tuple[bytes, dict[str, Any]]:
+        """All that `restore` needs to go on from here: the kernel's state, and plain data."""
+
+    def restore(self, kernel: bytes, log: dict[str, Any]) -> None: ...
 
     def complexes(self) -> list[Complex]: ...
 

@@ -132,6 +132,7 @@ class Memory:
 
     def __init__(self) -> None:
         self._blocks: list[NDArray[np.uint8]] = []
+        self._extents: list[tuple[int, int]] = []
         self._next = self._end = 0
 
     def array(self, annotation: Any, values: Iterable[Any]) -> Any:
@@ -147,6 +148,9 @@ class Memory:
             ctypes.memmove(array.start, data, len(data))
         return array
 
+    def holds(self, address: int | None) -> bool:
+        return any(start <= (address or 0) < stop for start, stop in self._extents)
+
     def zeros(self, annotation: Any, length: int) -> Any:
         item = c_type(annotation)
         size = -(-length * ctypes.sizeof(item) // _ALIGNMENT) * _ALIGNMENT
@@ -154,5 +158,6 @@ class Memory:
             room = min(1024 << len(self._blocks), _LARGEST_SHARED_BLOCK)
             self._blocks.append(block := np.zeros(max(size, room), np.uint8))
             self._next, self._end = block.ctypes.data, block.ctypes.data + len(block)
+            self._extents.append((self._next, self._end))
         self._next += size
         return _array_of(item)(self._next - size if size else None, length)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ from kappanb.engines.kernel.sheet import TIME
 from kappanb.engines.plan import Start
 from kappanb.language.program import Apply
 from kappanb.language.rules import Rule
-from kappanb.native import Memory
+from kappanb.native import Memory, Struct
 
 Vector = NDArray[np.float64]
 CHATTER = 50  # firings of one %mod in next to no time
@@ -108,10 +109,22 @@ class DeterministicEngine(CompiledEngine):
     def _intervene(self) -> None:
         loop.command(self._system, loop.INTERVENE)
 
-    def _hold_clock(self, held: bool) -> None:
+    def _state(self) -> tuple[Struct, Memory]:
+        return self._system, self._memory
+
+    def restore(self, kernel: bytes, log: dict[str, Any]) -> None:
+        super().restore(kernel, log)
+        for times in self._fired_at:
+            times.clear()
+
+    def _set_clock(self, time: float, held: bool) -> None:
         self._restart()
-        self._system.clock_held = held
-        self._system.origin = self.port.time = self.port.rounding = self._values[TIME] = 0.0
+        self._system.clock_held, self.port.rounding = held, 0.0
+        self._system.origin = self.port.time = self._values[TIME] = time
+        for times in self._fired_at:
+            times.clear()
+
+    def _forget_firings(self) -> None:
         for rate in self._system.rates:
             rate.fired = 0.0
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import weakref
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,7 @@ class SpatialKappaEngine:
         self._java_time = self._offset = 0.0
         self._events = self._events_before = 0
         self._stride = 1e-3
+        self._clock_shift = 0.0  # of [T], ahead of the time that the rules have run
         self.gateway = Gateway()
         try:
             with self.gateway.talking():
@@ -89,6 +91,16 @@ class SpatialKappaEngine:
     def set(self, name: str, value: float) -> None:
         self._formulas.pin(self._sheet, name, value)
         self._publish(recount=False)
+
+    def move_clock(self, time: float) -> None:
+        self._clock_shift = time - self.port.time
+        self._publish(recount=False)
+
+    def save(self) -> tuple[bytes, dict[str, Any]]:
+        raise expressible.refusal("SaveState", None)
+
+    def restore(self, kernel: bytes, log: dict[str, Any]) -> None:
+        raise expressible.refusal("SaveState", None)
 
     def complexes(self) -> list[Complex]:
         raise expressible.refusal("a list of the complexes", None)
@@ -215,7 +227,7 @@ class SpatialKappaEngine:
                 self._values[int(cell)] = float(count)
             counts = [self._voxel_counts(variable).ravel() for variable in self._by_voxel]
             outputs[len(self._output_cells) :] = np.concatenate([[], *counts])
-        self._values[TIME] = self.port.time
+        self._values[TIME] = max(self.port.time + self._clock_shift, 0.0)
         self._values[EVENTS] = self._events - self._events_before
         self._recalculate()
         outputs[: len(self._output_cells)] = self._values[self._output_cells]

@@ -21,7 +21,7 @@ from kappanb.engines.stochastic.tables import tables_for
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
 from kappanb.language.rules import Rule
-from kappanb.native import Memory
+from kappanb.native import Memory, Struct
 
 
 class StochasticEngine(CompiledEngine):
@@ -109,11 +109,16 @@ class StochasticEngine(CompiledEngine):
     def _intervene(self) -> None:
         loop.command(self.mixture, loop.INTERVENE)
 
-    def _hold_clock(self, held: bool) -> None:
+    def _state(self) -> tuple[Struct, Memory]:
+        return self.mixture, self._memory
+
+    def _set_clock(self, time: float, held: bool) -> None:
         self.mixture.clock_held = held
+        self.port.time, self.port.rounding, self._values[TIME] = time, 0.0, time
+
+    def _forget_firings(self) -> None:
         self.mixture.events = 0
-        self.port.time = self.port.rounding = 0.0
-        self._values[[TIME, EVENTS, NULL_EVENTS]] = 0.0
+        self._values[[EVENTS, NULL_EVENTS]] = 0.0
         for transition in self.mixture.transitions:
             transition.fired = 0
 
