@@ -11,10 +11,12 @@ from typing import Any
 from neuron import rxd
 
 from kappanb import arguments
+from kappanb.coupling import rxd_reactions, savestate
 from kappanb.coupling.attachment import Attachment
 from kappanb.coupling.compartment import Recipe
 from kappanb.coupling.ions import checked_initial, checked_ions
 from kappanb.coupling.neuron_internals import h, rxd_state
+from kappanb.coupling.volumes import volume_of
 from kappanb.language import model, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 from kappanb.native import Array
@@ -75,6 +77,7 @@ class Kappa:
         )
         seed = None if seed is None else arguments.count("seed", seed)
         self._attachment = _Scheme(recipe, _sections(regions), seed, crossing + observed)
+        savestate.take_part()
 
     def setVariable(self, variable: str, value: float) -> None:
         """Set a %var, before a run or within it."""
@@ -107,19 +110,27 @@ class _Scheme(Attachment):
     def owned(self, section: Any) -> list[str]:
         return list(self._species)
 
-    def concentrations(self, segment: Any, names: list[str]) -> list[tuple[str, Array[float]]]:
-        nodes = [(name, node) for name in names for node in self._species[name].nodes(segment)]
-        in_rxd = [(name, rxd_state(node)) for name, node in nodes]
-        return super().concentrations(segment, names) + in_rxd
+    def also_shown(self, segment: Any) -> list[tuple[str, Array[float]]]:
+        species = self._species.items()
+        return [(name, rxd_state(node)) for name, each in species for node in each.nodes(segment)]
+
+    def rebind(self) -> None:
+        self._check_rxd()
+        super().rebind()
+
+    def _check_rxd(self) -> None:
+        sections = {section for _, section in self.live()}
+        rxd_reactions.check_none_changes(self._species.values(), sections)
 
     def restart(self) -> None:
+        self._check_rxd()
         super().restart()
         stated = self.recipe.model.values.get("vol")
         for segment in (segment for _, section in self.live() for segment in section):
-            if stated and not math.isclose(stated, segment.volume(), rel_tol=VOLUME_TOLERANCE):
+            if stated and not math.isclose(stated, volume_of(segment), rel_tol=VOLUME_TOLERANCE):
                 warnings.warn(
                     f"the rules have 'vol' = {stated:g} um3, but {segment} holds "
-                    f"{segment.volume():g} um3; set it with setVariable('vol', ...)",
+                    f"{volume_of(segment):g} um3; set it with setVariable('vol', ...)",
                     KappaWarning,
                     stacklevel=2,
                 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import sys
 import warnings
 from collections import Counter
@@ -13,56 +14,73 @@ from typing import Any
 import numpy as np
 
 from kappanb import arguments
-from kappanb.coupling import mechanisms
+from kappanb.coupling import mechanisms, neuron_internals
 from kappanb.coupling.compartment import Compartment, Recipe
+from kappanb.coupling.ion_styles import OwnedIon
+from kappanb.coupling.kernel.step import NERNST_OF_NOTHING
 from kappanb.coupling.membrane import membrane
-from kappanb.coupling.neuron_internals import h, range_variable
+from kappanb.coupling.neuron_internals import h
 from kappanb.language.diagnostics import KappaWarning
 from kappanb.native import Array
 
+# These begin the keys of random streams, where an attachment's number would otherwise stand.
+_BY_GID, _BY_RANK = 1 << 31, (1 << 31) + 1
+
 
 @dataclass
-class Seat:
+class AttachedSection:
     """A section, held so that the user can still delete it."""
 
     holder: Any  # a SectionList of one
     name: str
     compartments: list[Compartment] = field(default_factory=list)
-    # The concentrations that the rules took over: their earlier values along the section
-    displaced: dict[str, list[float]] = field(default_factory=dict)
+    owned: dict[str, OwnedIon] = field(default_factory=dict)
+    stream_key: tuple[int, ...] = ()
 
     @property
     def section(self) -> Any:
         return next(iter(self.holder), None)
 
+    def close(self) -> None:
+        """The hook lets go before the engines do."""
+        if self.compartments:
+            membrane().forget()
+        for compartment in self.compartments:
+            compartment.engine.close()
+        self.compartments = []
+
 
 class Attachment:
     shares_with_rxd = False
 
-    def __init__(self, recipe: Recipe, sections: list[Any], seed: int | None) -> None:
+    def __init__(
+        self, recipe: Recipe, sections: list[Any], seed: int | None, key: tuple[int, ...] = ()
+    ) -> None:
+        """`key` tells apart the runs of an ensemble, which share a seed."""
         self.recipe = recipe
         self.seed = seed
         self.recorded: dict[str, Compartment] = {}  # by segment, since the last finitialize
-        self._fixed_seed = seed
-        self._origin = _notebook_cell()
+        self.fixed_seed = seed
+        self.origin = _notebook_cell()
+        self._key = key
         self._started = False
         names: Counter[str] = Counter()
-        self.seats = []
+        self.sections = []
         for section in sections:
             names[name := section.name()] += 1
             unique = name if names[name] == 1 else f"{name}#{names[name]}"
-            self.seats.append(Seat(h.SectionList([section]), unique))
+            self.sections.append(AttachedSection(h.SectionList([section]), unique))
         self._make_room()
         # Separate attachments with one seed must not share their noise.
-        taken = {other._rank for other in _attachments() if other._fixed_seed == seed}
-        self._rank: int = next(rank for rank in itertools.count() if rank not in taken)
+        taken = {other.number for other in attachments() if other.fixed_seed == seed}
+        self.number: int = next(number for number in itertools.count() if number not in taken)
         membrane().add(self)
 
     def _make_room(self) -> None:
         """Replace what this attachment repeats, and refuse what it would collide with."""
-        mine = {seat.section for seat in self.seats}
+        mine = {attached.section for attached in self.sections}
         replaced = []
-        for other in _attachments():
+        for other in attachments():
             theirs = {section for _, section in other.live()}
             shared = [section for section in theirs if section in mine]
             if not theirs or (shared and self._repeats(other)):
@@ -74,7 +92,7 @@ class Attachment:
 
     def _repeats(self, other: Attachment) -> bool:
         """The same model again, or the same notebook cell run again."""
-        mine, theirs = self._origin, other._origin
+        mine, theirs = self.origin, other.origin
         is_rerun = bool(mine and theirs and mine[0] == theirs[0] and mine[1] != theirs[1])
         return is_rerun or self.recipe.model.text == other.recipe.model.text
 
@@ -87,43 +105,61 @@ class Attachment:
                 )
 
     def give_up(self, sections: Collection[Any]) -> None:
-        for seat, section in self.live():
+        for attached, section in self.live():
             if section in sections:
-                for name, values in seat.displaced.items():
-                    for segment in section:
-                        setattr(segment, f"{name}i", values[int(segment.x * len(values))])
-                _close(seat)
-                seat.holder = h.SectionList()
+                attached.close()
+                for ion in attached.owned.values():
+                    ion.give_back(section)
+                attached.holder = h.SectionList()
         if not any(self.live()) and self in membrane().clients:
             membrane().remove(self)
 
     def detach(self) -> None:
         self.give_up({section for _, section in self.live()})
 
-    def live(self) -> Iterator[tuple[Seat, Any]]:
-        return ((seat, section) for seat in self.seats if (section := seat.section) is not None)
+    def live(self) -> Iterator[tuple[AttachedSection, Any]]:
+        return ((each, section) for each in self.sections if (section := each.section) is not None)
 
     def owned(self, section: Any) -> list[str]:
         """The ions whose inner concentration the rules write."""
-        observed = (name for name in self.recipe.observables if mechanisms.has_ion(section, name))
-        return list(dict.fromkeys([*self.recipe.ions, *observed]))
+        recipe, present = self.recipe, mechanisms.in_section(section)
+        read = (name for name in recipe.observables if mechanisms.is_read(section, name, present))
+        return list(dict.fromkeys([*recipe.ions, *recipe.exposed, *read]))
 
     def active(self) -> list[Compartment]:
-        return [compartment for seat in self.seats for compartment in seat.compartments]
+        return [compartment for attached in self.sections for compartment in attached.compartments]
 
     def restart(self) -> None:
-        self.seed = arguments.seed_or_new(self._fixed_seed)
+        self.seed = arguments.seed_or_new(self.fixed_seed)
         self.recorded = {}
-        for seat in self.seats:
-            _close(seat)
-        earlier = list(itertools.takewhile(lambda other: other is not self, _attachments()))
+        for attached in self.sections:
+            attached.close()
+        earlier = list(itertools.takewhile(lambda other: other is not self, attachments()))
         mine = {section for _, section in self.live()} if earlier else set()
         for other in earlier:
             for _, section in other.live():
                 if section in mine:
                     self._check_apart(other, section)
+        self._name_streams(earlier)
         self._started = True
         self._bind(fresh=True)
+        self.warn_of_doubts()
+
+    def _name_streams(self, earlier: list[Attachment]) -> None:
+        """A cell with a gid has the same noise on any rank. Another has that of its rank."""
+        solver = h.ParallelContext()
+        rank = (_BY_RANK, int(solver.id())) if solver.id() else ()
+        for number, attached in enumerate(self.sections):
+            attached.stream_key = (*rank, self.number, number)
+        if not (gids := neuron_internals.gids_by_cell()):
+            return
+        seen: Counter[int] = Counter()
+        for attachment in (*(a for a in earlier if a.fixed_seed == self.fixed_seed), self):
+            for attached, section in attachment.live():
+                if (gid := gids.get(neuron_internals.identity(section.cell()))) is not None:
+                    if attachment is self:
+                        attached.stream_key = (_BY_GID, gid, seen[gid])
+                    seen[gid] += 1
 
     def rebind(self) -> None:
         if not self._started:
@@ -131,43 +167,74 @@ class Attachment:
         self._bind(fresh=False)
 
     def _bind(self, fresh: bool) -> None:
-        for number, seat in enumerate(self.seats):
-            if (section := seat.section) is None:
-                _close(seat)
+        for attached in self.sections:
+            if (section := attached.section) is None:
+                attached.close()
                 continue
-            if len(seat.compartments) != section.nseg:
+            self._claim_ions(attached, section, fresh)
+            if len(attached.compartments) != section.nseg:
                 if not fresh:
                     message = f"nseg of {section} changed within a run: its chemistry starts anew"
                     warnings.warn(message, KappaWarning, stacklevel=1)
-                _close(seat)
+                attached.close()
                 for index, segment in enumerate(section):
-                    seat.compartments.append(self._new_compartment(number, index, segment))
-            owned = self.owned(section)
-            for name in owned:
-                seat.displaced.setdefault(name, [getattr(s, f"{name}i") for s in section])
-            for segment, compartment in zip(section, seat.compartments, strict=True):
-                mechanisms.check_no_writer(segment, owned)
+                    attached.compartments.append(self._new_compartment(attached, index, segment))
+                    if not fresh:
+                        attached.compartments[-1].engine.move_clock(h.t)
+            for segment, compartment in zip(section, attached.compartments, strict=True):
                 compartment.bind(segment)
-                compartment.bind_ions(segment)
-                compartment.bind_probes(self.concentrations(segment, owned))
+                compartment.bind_ions(
+                    segment, attached.owned.values(), self.also_shown(segment), fresh
+                )
 
-    def _new_compartment(self, seat: int, index: int, segment: Any) -> Compartment:
-        stream = np.random.SeedSequence(self.seed, spawn_key=(self._rank, seat, index))
-        compartment = Compartment(self.recipe, segment, stream)
+    def _claim_ions(self, attached: AttachedSection, section: Any, at_start: bool) -> None:
+        names = self.owned(section)
+        mechanisms.check_no_writer(section, names)
+        for name in attached.owned.keys() - names:
+            attached.owned.pop(name).give_back(section)
+        for name in names:
+            if name not in attached.owned:
+                attached.owned[name] = OwnedIon(section, name)
+            attached.owned[name].claim(section, at_start)
+
+    def warn_of_doubts(self) -> None:
+        """The first of each kind, since a hundred spines are built alike."""
+        doubts: dict[str, str] = {}
+        for _, section in self.live():
+            for kind, message in mechanisms.doubts(section, self.recipe.ions, self.owned(section)):
+                doubts.setdefault(kind, message)
+        steps, every = self.recipe.every / h.dt, self.recipe.every
+        if self._started and 0 < steps < math.inf and abs(steps - round(steps)) > 1e-6:
+            doubts["every"] = (
+                f"every ({every:g} ms) is no multiple of dt ({h.dt:g} ms): there is a "
+                f"row every {max(math.floor(steps + 0.5), 1) * h.dt:g} ms"
+            )
+        for message in doubts.values():
+            warnings.warn(message, KappaWarning, stacklevel=1)
+
+    def _new_compartment(self, attached: AttachedSection, index: int, segment: Any) -> Compartment:
+        key = (*self._key, *attached.stream_key, index)
+        compartment = Compartment(
+            self.recipe, segment, np.random.SeedSequence(self.seed, spawn_key=key)
+        )
         compartment.patch.shared = self.shares_with_rxd
-        label = f"{self.seats[seat].name}({segment.x:g})"
+        label = f"{attached.name}({segment.x:g})"
         while label in self.recorded:
             label += "'"
         self.recorded[label] = compartment
         return compartment
 
-    def concentrations(self, segment: Any, names: list[str]) -> list[tuple[str, Array[float]]]:
-        return [(name, range_variable(segment, f"{name}i")) for name in names]
+    def also_shown(self, segment: Any) -> list[tuple[str, Array[float]]]:
+        """Places other than NEURON's ions that show a concentration."""
+        return []
 
     def overwritten(self) -> str | None:
-        for seat, section in self.live():
-            for segment, compartment in zip(section, seat.compartments, strict=True):
-                for name, probe in zip(self.owned(section), compartment.patch.probes, strict=False):
+        for attached, section in self.live():
+            for segment, compartment in zip(section, attached.compartments, strict=True):
+                probes = list(compartment.patch.probes)[-len(attached.owned) :]
+                for name, probe in zip(attached.owned, probes, strict=False):
+                    if abs(getattr(segment, f"e{name}")) >= NERNST_OF_NOTHING:
+                        return f"e{name} in {segment}"
                     if probe.concentration[0] != probe.written:
                         return f"{name}i in {segment}"
         return None
@@ -178,16 +245,7 @@ class Attachment:
             compartment.engine.set(name, value)
 
 
-def _close(seat: Seat) -> None:
-    """The hook lets go before the engines do."""
-    if seat.compartments:
-        membrane().forget()
-    for compartment in seat.compartments:
-        compartment.engine.close()
-    seat.compartments = []
-
-
-def _attachments() -> list[Attachment]:
+def attachments() -> list[Attachment]:
     return [client for client in membrane().clients if isinstance(client, Attachment)]
 
 

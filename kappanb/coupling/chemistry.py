@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from kappanb import arguments
-from kappanb.coupling import mechanisms
+from kappanb.coupling import mechanisms, savestate
 from kappanb.coupling.attachment import Attachment
 from kappanb.coupling.compartment import Recipe
 from kappanb.coupling.ions import (
@@ -19,6 +19,7 @@ from kappanb.coupling.ions import (
     checked_ions,
     membrane_columns,
 )
+from kappanb.coupling.membrane import membrane
 from kappanb.engines import frames
 from kappanb.engines.engine import check_engine
 from kappanb.language.diagnostics import suggest
@@ -39,6 +40,7 @@ class Chemistry:
     @property
     def frame(self) -> pd.DataFrame:
         """v, the ions' currents and the observables, indexed by (segment, t)."""
+        membrane().check_rules_ran()
         recipe = self._attachment.recipe
         columns = [*membrane_columns(recipe.ions), *recipe.model.observables]
         tables = {name: each.rows() for name, each in self._attachment.recorded.items()}
@@ -117,6 +119,7 @@ def attach(
     check_engine(engine, model)
     if model._program.geometry:
         raise ValueError("not supported: a model with voxels in attach; use an Experiment")
+    exposed = (expose,) if isinstance(expose, str) else tuple(expose)
     recipe = Recipe(
         model,
         checked_ions(model, ions),
@@ -124,9 +127,9 @@ def attach(
         engine,
         every=0.0 if every is None else arguments.positive("every", every),
         settle=arguments.not_negative("settle", settle),
+        exposed=exposed,
     )
     check_column_names(model, membrane_columns(recipe.ions))
-    exposed = [expose] if isinstance(expose, str) else list(expose)
     for name in exposed:
         if name not in model.observables:
             raise ValueError(f"there is no observable '{name}'{suggest(name, model.observables)}")
@@ -135,14 +138,15 @@ def attach(
     for name, valence in valences.items():
         mechanisms.register_ion(name, valence)
     for section in chosen:
-        for segment in section:
-            mechanisms.check_no_writer(segment, list(valences))
+        mechanisms.check_no_writer(section, valences)
     if engine == "deterministic":
         recipe.check_twin()
     attachment = Attachment(recipe, chosen, None if seed is None else arguments.count("seed", seed))
     for section in chosen:
         for name in valences:
             section.insert(f"{name}_ion")
+    savestate.take_part()
+    attachment.warn_of_doubts()
     return Chemistry(attachment)
 
 

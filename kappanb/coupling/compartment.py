@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,13 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kappanb.coupling import units
+from kappanb.coupling.ion_styles import OwnedIon
 from kappanb.coupling.kernel import hook
-from kappanb.coupling.kernel.state import Crossing, Gate, Patch, Probe, Recording
-from kappanb.coupling.neuron_internals import range_variable
+from kappanb.coupling.kernel.state import Crossing, Gate, Patch, Probe, Reversal
+from kappanb.coupling.neuron_internals import h, range_variable
+from kappanb.coupling.volumes import volume_of
 from kappanb.engines.engine import start_engine
 from kappanb.engines.plan import Start
 from kappanb.language.model import Model
-from kappanb.native import Array, Memory
+from kappanb.native import Array, Memory, copying
+
+Table = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -36,13 +40,17 @@ class Recipe:
     uncorrected: frozenset[str] = frozenset()  # ions whose current NEURON keeps as it is
     also_observed: tuple[str, ...] = ()
     outside: Mapping[str, float] = field(default_factory=dict)
+    exposed: tuple[str, ...] = ()  # observables that are concentrations, whoever reads them
+    extremes: bool = False  # of each interval, beside its last value
+    horizon: float = math.inf  # ms, for [Tmax]
 
     @property
     def observables(self) -> tuple[str, ...]:
         return self.model.observables + self.also_observed
 
     def start(self, amounts: Mapping[str, float]) -> Start:
-        return Start.of(self.model, tuple(self.ions), amounts, True, self.also_observed)
+        ions = tuple(self.ions)
+        return Start.of(self.model, ions, amounts, True, self.also_observed, self.horizon)
 
     def check_twin(self) -> None:
         """Raise now what the deterministic engine would raise inside finitialize."""
@@ -54,19 +62,30 @@ class Recipe:
 class Compartment:
     def __init__(self, recipe: Recipe, segment: Any, stream: np.random.SeedSequence) -> None:
         self.recipe = recipe
-        self._geometry = self._geometry_variables(segment)
-        per_mM = units.MOLECULES_PER_MM_UM3 * segment.volume()
+        volume = _checked_volume(segment)
+        self.geometry = self._geometry_variables(volume, segment.area())
+        per_mM = units.MOLECULES_PER_MM_UM3 * volume
         amounts = {name: mM * per_mM for name, mM in recipe.initial.items()}
         if recipe.engine != "deterministic":
             amounts = {n: round(x) if n in recipe.model.agents else x for n, x in amounts.items()}
         start = recipe.start(amounts)
-        values = {**start.values, **self._geometry}
+        values = {**start.values, **self.geometry}
         start = replace(
             start, values=values, voltage=segment.v, settling=recipe.settle, entry=recipe.entry
         )
         self.engine = start_engine(recipe.engine, start, stream)
-        self._memory = Memory()
-        self._probe_memory = Memory()
+        self._memory, self._bound_memory = Memory(), Memory()
+        self.patch = self._new_patch()
+        hook.command.address  # noqa: B018  Loaded now: a finalizer is no place to compile.
+        weakref.finalize(self, _release, self.patch, self._memory)
+        self.take_stock()
+        self.bind(segment)
+
+    def _new_patch(self) -> Patch:
+        """In memory of its own, so that two threads do not write to one cache line."""
+        recipe, memory = self.recipe, self._memory
+        patch: Patch = memory.zeros(Patch, 1)[0]
+        patch.port, patch.first_free = self.engine.port, len(recipe.observables)
         crossings = (
             Crossing(
                 valence=valence,
@@ -75,51 +94,64 @@ class Compartment:
             )
             for name, valence in recipe.ions.items()
         )
-        self.patch = Patch(
-            port=self.engine.port,
-            first_free=len(recipe.observables),
-            crossings=self._memory.array(Crossing, crossings),
-            recording=Recording(every=recipe.every),
-        )
-        hook.command.address  # noqa: B018  Loaded now: a finalizer is no place to compile.
-        weakref.finalize(self, hook.command, self.patch, hook.RELEASE, 0.0)
-        self.take_stock()
-        self.bind(segment)
+        patch.crossings = memory.array(Crossing, crossings)
+        extremes = 1 + len(recipe.model.observables) if recipe.extremes else 0
+        patch.recording.every = recipe.every
+        patch.recording.lowest = memory.array(float, [math.inf] * extremes)
+        patch.recording.highest = memory.array(float, [-math.inf] * extremes)
+        return patch
 
-    def _geometry_variables(self, segment: Any) -> dict[str, float]:
-        sizes = {"vol": segment.volume(), "area": segment.area()}
+    def _geometry_variables(self, volume: float, area: float) -> dict[str, float]:
         variables = self.recipe.model._program.variables if self.recipe.sets_geometry else {}
-        return {name: size for name, size in sizes.items() if name in variables}
+        return {name: size for name, size in (("vol", volume), ("area", area)) if name in variables}
 
     def bind(self, segment: Any) -> None:
         """Find the segment's data and measure it anew. Molecules stay as they are."""
-        patch = self.patch
+        patch, volume = self.patch, _checked_volume(segment)
         patch.voltage = range_variable(segment, "v")
         patch.capacitance = range_variable(segment, "cm")
         patch.node = segment.node_index()
         patch.area = segment.area()
-        patch.per_mM = units.MOLECULES_PER_MM_UM3 * segment.volume()
+        patch.per_mM = units.MOLECULES_PER_MM_UM3 * volume
         for crossing in patch.crossings:
             crossing.per_current = units.charges_per_ms(patch.area) / (crossing.valence or 1)
-        geometry = self._geometry_variables(segment)
+        geometry = self._geometry_variables(volume, patch.area)
         for name, size in geometry.items():
-            if size != self._geometry[name]:
+            if size != self.geometry[name]:
                 self.engine.set(name, size)
-        self._geometry = geometry
+        self.geometry = geometry
 
-    def bind_ions(self, segment: Any) -> None:
+    def bind_ions(
+        self,
+        segment: Any,
+        owned: Iterable[OwnedIon],
+        also: Iterable[tuple[str, Array[float]]],
+        at_start: bool,
+    ) -> None:
+        """Take the ions' currents, and show each owned ion's free count, or else the observable
+        of its name, as its concentration. `also` gives further places that show one."""
         for name, crossing in zip(self.recipe.ions, self.patch.crossings, strict=True):
             crossing.current = range_variable(segment, f"i{name}")
             crossing.slope = range_variable(segment, f"di{name}_dv_")
-
-    def bind_probes(self, targets: list[tuple[str, Array[float]]]) -> None:
-        """Show each named ion's free count, or else observable, as that concentration."""
         names = [*self.recipe.observables, *self.recipe.ions]
         output = {name: index for index, name in enumerate(names)}
-        self._probe_memory = Memory()
-        probes = (Probe(concentration, output[name]) for name, concentration in targets)
-        self.patch.probes = self._probe_memory.array(Probe, probes)
+        probes = [Probe(concentration, output[name]) for name, concentration in also]
+        reversals, lasting = [], []
+        for ion in owned:
+            probes.append(Probe(range_variable(segment, f"{ion.name}i"), output[ion.name]))
+            if valence := h.ion_charge(f"{ion.name}_ion"):
+                potential, outside = (
+                    range_variable(segment, name) for name in (f"e{ion.name}", f"{ion.name}o")
+                )
+                follows = ion.starts_by_nernst if at_start else ion.follows_nernst
+                reversals.append(Reversal(potential, outside, output[ion.name], valence, follows))
+                lasting.append(ion.follows_nernst)
+        self._bound_memory = memory = Memory()
+        self.patch.probes = memory.array(Probe, probes)
+        self.patch.reversals = memory.array(Reversal, reversals)
         self.show()
+        for reversal, follows in zip(self.patch.reversals, lasting, strict=True):
+            reversal.follows = follows
 
     def set_gates(self, gates: list[Gate]) -> None:
         if len(gates) != len(self.patch.gates):
@@ -139,11 +171,46 @@ class Compartment:
     def record(self, time: float) -> None:
         hook.command(self.patch, hook.RECORD, time)
 
-    def rows(self) -> NDArray[np.float64]:
+    def forget_rows_from(self, time: float) -> None:
+        table, recording = self._table(), self.patch.recording
+        recording.used = int(np.searchsorted(table[:, 0], time)) * table.shape[1]
+        recording.since = 0.0
+        for crossing in self.patch.crossings:
+            crossing.charge = 0.0
+
+    def restore_recording(self, saved: bytes) -> None:
+        copying.from_bytes(self.patch.recording, saved, self._memory)
+        self.patch.recording.every = self.recipe.every
+
+    def rows(self) -> Table:
         """The recording: t, v, the currents of the charged ions, the observables, the voxels."""
         ions, observables = len(self.recipe.ions), len(self.recipe.model.observables)
-        width = 2 + ions + len(self.engine.port.outputs)
-        table = self.patch.recording.values.numpy()[: self.patch.recording.used].reshape(-1, width)
+        end = 2 + ions + len(self.engine.port.outputs)
         currents = [2 + i for i, valence in enumerate(self.recipe.ions.values()) if valence]
         shown = range(2 + ions, 2 + ions + observables)
-        return table[:, [0, 1, *currents, *shown, *range(width - len(self.engine.voxels), width)]]
+        voxels = range(end - len(self.engine.voxels), end)
+        return self._table()[:, [0, 1, *currents, *shown, *voxels]]
+
+    def extremes(self) -> tuple[Table, Table]:
+        """For each row, the lowest and highest of v and each observable since the row before."""
+        table, count = self._table(), len(self.patch.recording.lowest)
+        end = table.shape[1]
+        return table[:, end - 2 * count : end - count].copy(), table[:, end - count :].copy()
+
+    def _table(self) -> Table:
+        recording = self.patch.recording
+        width = 2 + len(self.recipe.ions) + len(self.engine.port.outputs)
+        return recording.values.numpy()[: recording.used].reshape(
+            -1, width + 2 * len(recording.lowest)
+        )
+
+
+def _checked_volume(segment: Any) -> float:
+    if not (volume := volume_of(segment)) > 0:
+        raise ValueError(f"{segment} has no volume to hold the rules")
+    return volume
+
+
+def _release(patch: Patch, _: Memory) -> None:
+    """The second argument keeps the patch alive."""
+    hook.command(patch, hook.RELEASE, 0.0)

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-import ctypes
+import atexit
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Protocol
 
-from kappanb.coupling import neuron_internals, units
+from kappanb.coupling import neuron_internals, threads
 from kappanb.coupling.compartment import Compartment
 from kappanb.coupling.kernel import state
-from kappanb.coupling.kernel.hook import COUPLING, hook
+from kappanb.coupling.kernel.hook import CLOCK_TOLERANCE, COUPLING, before_psolve, hook
 from kappanb.coupling.neuron_internals import h
+from kappanb.language.diagnostics import KappaWarning
 from kappanb.native import Callback, Memory
 
 # Has Python raise KeyboardInterrupt again, once NEURON has returned to it
-_SET_INTERRUPT = ctypes.cast(ctypes.pythonapi.PyErr_SetInterrupt, ctypes.c_void_p).value or 0
+_SET_INTERRUPT = neuron_internals.python_function("PyErr_SetInterrupt")
+_NO_CORENEURON = (
+    "kappanb does not support CoreNEURON, which would run the cell without its rules: "
+    "set coreneuron.enable = False, and call h.finitialize()"
+)
 
 
 class Client(Protocol):
@@ -38,19 +44,18 @@ class Membrane:
         # Whether a fault interrupts the user's own call into NEURON, or only stops the run
         self.interrupts = True
         self._handlers: list[object] = []
-        self._memory = Memory()
+        self._memory, self._lasting_memory = Memory(), Memory()
         self._host = Callback(self._answer)
+        self._solver = h.ParallelContext()
+        self._told_of_reset = False
         COUPLING.host = self._host.address
-        COUPLING.geometry_changes = neuron_internals.integer("diam_change_cnt")
-        COUPLING.variable_step = neuron_internals.integer("cvode_active_")
-        COUPLING.sparse_matrix = neuron_internals.integer("use_sparse13")
-        COUPLING.thread_count = neuron_internals.integer("nrn_nthread")
-        COUPLING.threads = neuron_internals.threads()
-        COUPLING.interpreter_time = neuron_internals.interpreter_time()
+        COUPLING.neuron = neuron_internals.GLOBALS
+        COUPLING.threads = self._lasting_memory.zeros(state.Thread, threads.MOST)
+        atexit.register(_abandon_step)
 
     def add(self, client: Client) -> None:
         if not self.clients:
-            neuron_internals.add_hook(hook.address)
+            neuron_internals.add_hooks(hook.address, before_psolve.address)
             stages = {3: self._before, 0: self._restart, 1: self._show, 2: self._record}
             self._handlers = [h.FInitializeHandler(stage, call) for stage, call in stages.items()]
         self.clients.append(client)
@@ -60,34 +65,51 @@ class Membrane:
         self.clients.remove(client)
         self.forget()
         if not self.clients:
-            neuron_internals.remove_hook(hook.address)
+            neuron_internals.remove_hooks(hook.address)
             self._handlers = []
             COUPLING.halted, self.error = False, None
 
     def forget(self) -> None:
         """Drop the hook's list of segments. It asks for a new one before its next step."""
-        self._enlist([])
+        threads.clear(COUPLING)
         COUPLING.stale = True
 
     def raise_fault(self) -> None:
         if COUPLING.halted:
             raise self.error or self._host.error or RuntimeError("the last finitialize failed")
 
+    def halt(self, error: BaseException) -> None:
+        """Have the next step raise this."""
+        COUPLING.halted, self.error = True, error
+
+    def resume_at(self, time: float) -> None:
+        """Go on from here, after the compartments were given an earlier state."""
+        COUPLING.time, COUPLING.before_zero = time, time < -CLOCK_TOLERANCE * h.dt
+        COUPLING.halted, self.error = False, None
+        self._show()
+        self.forget()
+
+    def check_rules_ran(self) -> None:
+        """ParallelContext.nrncore_run passes by every hook, so it shows only afterwards."""
+        if self.clients and neuron_internals.RAN_IN_CORENEURON[0]:
+            raise RuntimeError(_NO_CORENEURON)
+
     def _compartments(self) -> list[Compartment]:
         return [compartment for client in self.clients for compartment in client.active()]
 
-    def _enlist(self, compartments: list[Compartment]) -> None:
+    def _enlist(self) -> None:
         self._memory = Memory()
-        members = (state.Member(patch=compartment.patch) for compartment in compartments)
-        COUPLING.members = self._memory.array(state.Member, members)
-        COUPLING.geometry_seen = COUPLING.geometry_changes[0]
-        COUPLING.thermal_voltage = units.thermal_voltage(h.celsius)
+        threads.distribute(COUPLING, [each.patch for each in self._compartments()], self._memory)
+        COUPLING.geometry_seen = COUPLING.neuron.geometry_changes[0]
         COUPLING.stale = False
 
     def _before(self) -> None:
         h.stoprun = 0  # psolve would go on heeding that of the run before
-        self._enlist([])
+        self.forget()
         COUPLING.halted, self.error = True, None  # until the restart has succeeded
+        COUPLING.solving = COUPLING.before_zero = self._told_of_reset = False
+        COUPLING.time = 0.0
+        neuron_internals.RAN_IN_CORENEURON[0] = False
         self._guarded(_check_method)
 
     def _restart(self) -> None:
@@ -95,7 +117,7 @@ class Membrane:
             _check_matrix()
             for client in list(self.clients):
                 client.restart()
-            self._enlist(self._compartments())
+            self._enlist()
             COUPLING.halted = False
 
         self._guarded(restart)
@@ -115,14 +137,14 @@ class Membrane:
     def _record(self) -> None:
         self._show()
         for compartment in [] if COUPLING.halted else self._compartments():
-            compartment.record(h.t)
+            compartment.record(0.0)
 
     def _answer(self, request: int) -> None:
         if request == state.REBIND:
-            self._enlist([])
+            self.forget()
             for client in self.clients:
                 client.rebind()
-            self._enlist(self._compartments())
+            self._enlist()
         elif request == state.UNSUPPORTED:
             _check_method()
             _check_matrix()
@@ -138,6 +160,49 @@ class Membrane:
             self._interrupt()
         elif request == state.STOP:
             _stop_run()
+        elif request == state.RETIME:
+            self._retime()
+        elif request == state.SOLVING:
+            self._begin_psolve()
+        elif request == state.RESET:
+            self._check_reset()
+
+    def _retime(self) -> None:
+        """The user has set h.t, or it has come up to 0."""
+        self.check_rules_ran()
+        start, tolerance = COUPLING.step_start, CLOCK_TOLERANCE * h.dt
+        is_jump = abs(start - COUPLING.time) > tolerance
+        COUPLING.before_zero = start < -tolerance
+        for compartment in self._compartments():
+            compartment.engine.move_clock(start if abs(start) > tolerance else 0.0)
+            compartment.take_stock()
+            if is_jump:
+                compartment.forget_rows_from(start - tolerance)
+                if not COUPLING.frozen:
+                    compartment.record(start)
+
+    def _begin_psolve(self) -> None:
+        COUPLING.solving = False
+        if self._solver.nhost_world() == 1:
+            # It is there for ranks that wait for each other, and would take a long step for that.
+            neuron_internals.disarm_watchdog()
+        if COUPLING.coreneuron:
+            raise RuntimeError(_NO_CORENEURON)
+
+    def _check_reset(self) -> None:
+        """Something has set v between two steps. Two kinds of restore tell us no more than that."""
+        if h.List("BBSaveState").count():
+            raise RuntimeError(
+                "kappanb does not support BBSaveState, which leaves the rules out: use SaveState"
+            )
+        if h.List("SaveState").count() and not self._told_of_reset:
+            self._told_of_reset = True
+            warnings.warn(
+                "v was set between two steps. If by SaveState.restore(1), or by a state that was "
+                "saved without the rules, they have not gone back with it: use restore()",
+                KappaWarning,
+                stacklevel=1,
+            )
 
     def _interrupt(self) -> None:
         """No exception can cross the hook, so a fault takes another way out of NEURON."""
@@ -148,28 +213,42 @@ class Membrane:
         if is_ctrl_c or not self.interrupts:
             _stop_run()
         else:
-            h.CVode().event(neuron_internals.thread_time(), self.raise_fault)
+            _leave_loops()
+            neuron_internals.call_after_step(self._raise_in_neuron)
+
+    def _raise_in_neuron(self) -> None:
+        neuron_internals.disarm_watchdog()
+        self.raise_fault()
 
 
 def _stop_run() -> None:
-    """continuerun heeds stoprun after each step, but psolve only after an event."""
     h.stoprun = 1
-    h.CVode().event(neuron_internals.thread_time())
+    _leave_loops()
+
+
+def _leave_loops() -> None:
+    """psolve heeds stoprun and events only outside its inner loop."""
+    for flag in neuron_internals.thread_exits():
+        flag[0] = 1
+
+
+def _abandon_step() -> None:
+    """Let go of threads that wait for a leader whom an error of NEURON's own has taken away."""
+    COUPLING.halted, COUPLING.threads.length = True, 0  # type: ignore[attr-defined]
+    COUPLING.released += 2
 
 
 def _check_method() -> None:
-    if COUPLING.variable_step[0]:
+    if COUPLING.neuron.variable_step[0]:
         raise RuntimeError(
             "kappanb does not support variable-step integration: call h.CVode().active(False)"
         )
-    if COUPLING.thread_count[0] > 1:
-        raise RuntimeError(
-            "kappanb does not support several threads: call h.ParallelContext().nthread(1)"
-        )
+    if COUPLING.neuron.thread_count[0] > threads.MOST:
+        raise RuntimeError(f"kappanb does not support more than {threads.MOST} threads")
 
 
 def _check_matrix() -> None:
-    if COUPLING.sparse_matrix[0]:
+    if COUPLING.neuron.sparse_matrix[0]:
         raise RuntimeError("kappanb does not support extracellular or LinearMechanism")
 
 

@@ -170,31 +170,17 @@ def test_set_and_what_the_rules_say(h, head):
     assert chemistry.snapshots()["count"].tolist() == [5]
 
 
-def variable_step(h, on):
-    h.CVode().active(on)
-
-
-def threads(h, on):
-    """Only before finitialize: within a run NEURON itself does not survive it."""
-    h.ParallelContext().nthread(1 + on)
-
-
-@pytest.mark.parametrize(
-    ("switch", "words", "within_a_run"),
-    [
-        (variable_step, "variable-step", False),
-        (variable_step, "variable-step", True),
-        (threads, "several threads", False),
-    ],
-)
-def test_unsupported_methods(h, head, pump, switch, words, within_a_run):
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("within_a_run", [False, True])
+def test_a_variable_step_is_refused(h, head, pump, within_a_run, threads):
     chemistry = kn.attach(pump.model, [head, other := cylinder(h, name="other")], **PUMP)
+    h.ParallelContext().nthread(threads)
     run(h, 6)
     good = chemistry.frame
-    switch(h, True)
-    with pytest.raises(RuntimeError, match=words):
+    h.CVode().active(True)
+    with pytest.raises(RuntimeError, match="variable-step"):
         h.continuerun(7) if within_a_run else h.finitialize(-70)
-    switch(h, False)
+    h.CVode().active(False)
     run(h, 6)
     assert chemistry.frame.equals(good)
     assert other.nseg == 1

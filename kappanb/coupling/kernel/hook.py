@@ -1,102 +1,195 @@
-"""The C function that NEURON calls at each stage of its step."""
+"""The C functions that NEURON calls: its "nonvint block", at each stage of a fixed step.
 
-from kappanb.coupling.kernel.state import (
-    FAULT,
-    INTERRUPT,
-    OVERWRITTEN,
-    POLL,
-    REBIND,
-    STOP,
-    UNSUPPORTED,
-    Coupling,
-    Patch,
-)
-from kappanb.coupling.kernel.step import is_overwritten, record, show, step
+Each step has three parts: one thread prepares it, all run their segments' rules, and thread 0
+concludes it. Only the first and last part ask anything of NEURON's interpreter, and no other
+thread runs then. So a fault or a $STOP ends all threads in the same step.
+"""
+
+from kappanb.coupling.kernel import state
+from kappanb.coupling.kernel.barrier import arrive, gather, release
+from kappanb.coupling.kernel.recording import note_extremes, record
+from kappanb.coupling.kernel.state import Coupling, Member, Patch, Thread
+from kappanb.coupling.kernel.step import is_overwritten, show, step, thermal_voltage
 from kappanb.engines.kernel.port import FAILED, STOPPED
-from kappanb.native import Int32, call, entry, freed, inlined, shared, view
+from kappanb.native import Array, Int32, call, entry, freed, inlined, kernel, shared, view
 
 # NEURON's stages
 SETUP, CURRENT, CONDUCTANCE, SOLVED = 0, 2, 3, 4
 SHOW, RECORD, RELEASE = range(3)
 STEPS_BETWEEN_POLLS = 4096
+LEAP = 100.0  # ms; before t = 0, a longer step is NEURON's way to its steady state
+CLOCK_TOLERANCE = 1e-3  # of a step
 
 COUPLING = Coupling()
 _the_coupling = shared(COUPLING)
 
 
 @entry
-def hook(stage: Int32, size: Int32, vector: int, _: int, thread: Int32) -> Int32:
+def hook(stage: Int32, size: Int32, vector: int, _: int, number: Int32) -> Int32:
     coupling = _the_coupling()
-    if thread:
-        return 0
     if stage == SETUP:
         coupling.stale = True
-    elif stage == CURRENT:
-        coupling.stepped = False
-        clock = view(coupling.threads[0], 2)
-        # The thread is half a step ahead, except in finitialize and fcurrent.
-        is_step = clock[0] != coupling.interpreter_time[0] or coupling.variable_step[0]
-        if is_step and _is_ready(coupling):
-            coupling.stepped = True
-            for member in coupling.members:
-                status = step(member.patch, view(vector, size), clock[1], coupling.thermal_voltage)
-                if status == STOPPED:
-                    _ask(coupling, STOP)
-                elif status == FAILED:
-                    _ask(coupling, FAULT)
-                    break
-    elif stage == CONDUCTANCE and coupling.stepped:
-        for member in coupling.members:
+        return 0
+    if number >= len(coupling.threads):
+        return 0
+    neuron, thread = coupling.neuron, coupling.threads[number]
+    address = neuron.threads[0] + number * neuron.thread_size
+    clock = view(address, 2)  # t, which is half a step ahead at CURRENT, and dt
+    if stage == CURRENT:
+        thread.stepped = False
+        if neuron.is_stepping[0]:
+            _take_step(coupling, thread, number, clock)
+        if thread.stepped:
+            for member in thread.members:
+                view(vector, size)[member.patch.node] += member.patch.inward
+    elif stage == CONDUCTANCE and thread.stepped:
+        for member in thread.members:
             view(vector, size)[member.patch.node] += member.patch.conductance
-    elif stage == SOLVED and coupling.stepped:
-        _finish_step(coupling)
+        if neuron.fast_imem[0]:
+            currents = view(call(neuron.membrane_currents, address), size)
+            conductances = view(call(neuron.membrane_conductances, address), size)
+            for member in thread.members:
+                currents[member.patch.node] -= member.patch.inward
+                conductances[member.patch.node] += member.patch.conductance
+    elif stage == SOLVED:
+        _finish_step(coupling, thread, clock)
+        if number == 0:
+            coupling.time = clock[0]
     return 0
 
 
 @inlined
+def _take_step(coupling: Coupling, thread: Thread, number: int, clock: Array[float]) -> None:
+    neuron = coupling.neuron
+    if neuron.variable_step[0]:  # its threads do not keep in step
+        if number == 0:
+            _ask(coupling, state.UNSUPPORTED)
+            _interrupt(coupling)
+        return
+    together = neuron.side_by_side[0] != 0
+    # Threads that take turns do so in the order 1, 2, ..., 0.
+    in_turns = not together and neuron.thread_count[0] > 1
+    if together and number:
+        arrive(coupling, thread)
+    elif number == int(in_turns):
+        if together:
+            gather(coupling)
+        _prepare(coupling, clock)
+        if together:
+            release(coupling)
+    if not (coupling.halted or coupling.frozen):
+        _run_rules(coupling, thread, thread.share if together else thread.members, clock[1])
+    if together and number:
+        arrive(coupling, thread)
+    elif number == 0:
+        if together:
+            gather(coupling)
+        _conclude(coupling)
+        if together:
+            release(coupling)
+    if in_turns and len(thread.leaves_loop):
+        thread.leaves_loop[0] = 1
+    thread.stepped = not (coupling.halted or coupling.frozen)
+
+
+@kernel
 def _ask(coupling: Coupling, request: int) -> None:
     if call(coupling.host, request):
-        coupling.halted, coupling.stepped = True, False
-        call(coupling.host, INTERRUPT)
-        if coupling.send_signal:
-            call(coupling.send_signal, 0)
+        coupling.halted = True
+
+
+@kernel
+def _interrupt(coupling: Coupling) -> None:
+    call(coupling.host, state.INTERRUPT)
+    if coupling.send_signal:
+        call(coupling.send_signal, 0)
 
 
 @inlined
-def _is_ready(coupling: Coupling) -> bool:
+def _prepare(coupling: Coupling, clock: Array[float]) -> None:
+    neuron, dt = coupling.neuron, clock[1]
+    if coupling.solving:
+        _ask(coupling, state.SOLVING)
     if coupling.halted:
-        _ask(coupling, FAULT)
-    elif coupling.variable_step[0] or coupling.thread_count[0] > 1 or coupling.sparse_matrix[0]:
-        _ask(coupling, UNSUPPORTED)
-    elif coupling.stale or coupling.geometry_changes[0] != coupling.geometry_seen:
-        _ask(coupling, REBIND)
-    for member in coupling.members:
-        if not coupling.halted and is_overwritten(member.patch):
-            _ask(coupling, OVERWRITTEN)
+        _ask(coupling, state.FAULT)
+    elif neuron.sparse_matrix[0]:
+        _ask(coupling, state.UNSUPPORTED)
+    elif coupling.stale or neuron.geometry_changes[0] != coupling.geometry_seen:
+        _ask(coupling, state.REBIND)
+    start, tolerance = clock[0] - dt / 2, CLOCK_TOLERANCE * dt
+    coupling.frozen = start < -tolerance and dt > LEAP
+    moved = abs(start - coupling.time) > tolerance
+    if not coupling.halted and (moved or coupling.before_zero != (start < -tolerance)):
+        coupling.step_start = start
+        _ask(coupling, state.RETIME)
     coupling.work += 1 + len(coupling.members)
     if coupling.work > STEPS_BETWEEN_POLLS and not coupling.halted:
         coupling.work = 0
-        _ask(coupling, POLL)
-    return not coupling.halted
+        _ask(coupling, state.POLL)
 
 
 @inlined
-def _finish_step(coupling: Coupling) -> None:
-    clock = view(coupling.threads[0], 2)
-    for member in coupling.members:
-        patch, recording = member.patch, member.patch.recording
-        if patch.shared:
-            show(patch)
-        recording.since += clock[1]
-        if recording.since > recording.every - clock[1] / 2 and not record(patch, clock[0]):
-            _ask(coupling, FAULT)
+def _run_rules(coupling: Coupling, thread: Thread, members: Array[Member], dt: float) -> None:
+    thermal = thermal_voltage(coupling.neuron.celsius[0])
+    for member in members:
+        patch = member.patch
+        if patch.voltage[0] != patch.last_voltage:
+            thread.trouble |= 1 << state.RESET
+        if is_overwritten(patch):
+            thread.trouble |= 1 << state.OVERWRITTEN
             return
+        status = step(patch, dt, thermal)
+        if status == STOPPED:
+            thread.trouble |= 1 << state.STOP
+        elif status == FAILED:
+            thread.trouble |= 1 << state.FAULT
+            return
+
+
+@inlined
+def _conclude(coupling: Coupling) -> None:
+    trouble = 0
+    for number in range(min(coupling.neuron.thread_count[0], len(coupling.threads))):
+        if coupling.threads[number].trouble:
+            trouble |= coupling.threads[number].trouble
+            coupling.threads[number].trouble = 0
+    if trouble:
+        for request in (state.RESET, state.OVERWRITTEN, state.FAULT, state.STOP):
+            if trouble >> request & 1 and not coupling.halted:
+                _ask(coupling, request)
+    if coupling.halted:
+        _interrupt(coupling)
+
+
+@inlined
+def _finish_step(coupling: Coupling, thread: Thread, clock: Array[float]) -> None:
+    for member in thread.members:
+        patch, recording = member.patch, member.patch.recording
+        patch.last_voltage = patch.voltage[0]
+        if patch.shared:
+            show(patch, thermal_voltage(coupling.neuron.celsius[0]))
+        if thread.stepped:
+            recording.since += clock[1]
+            if recording.since <= recording.every - clock[1] / 2:
+                note_extremes(patch)
+            elif not record(patch, clock[0]):
+                thread.trouble |= 1 << state.FAULT
+
+
+@entry
+def before_psolve() -> Int32:
+    """In the place of NEURON's question whether to hand over to CoreNEURON, which knows no hook."""
+    coupling = _the_coupling()
+    coupling.solving = True
+    coupling.coreneuron = call(coupling.neuron.coreneuron_enabled, 0) & 0xFFFFFFFF == 1
+    return 0
 
 
 @entry
 def command(patch: Patch, what: int, time: float) -> None:
     if what == SHOW:
-        show(patch)
+        show(patch, thermal_voltage(_the_coupling().neuron.celsius[0]))
+        patch.last_voltage = patch.voltage[0]
     elif what == RECORD:
         record(patch, time)
     else:

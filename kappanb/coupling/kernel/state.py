@@ -7,7 +7,7 @@ from kappanb.engines.kernel.port import Port
 from kappanb.native import Array, Int32, Ref, Struct, struct
 
 # What the hook asks of Python
-REBIND, FAULT, UNSUPPORTED, OVERWRITTEN, POLL, INTERRUPT, STOP = range(7)
+(REBIND, FAULT, UNSUPPORTED, OVERWRITTEN, POLL, INTERRUPT, STOP, RETIME, SOLVING, RESET) = range(10)
 
 
 @struct
@@ -51,29 +51,49 @@ class Probe(Struct):
 
 
 @struct
+class Reversal(Struct):
+    """The reversal potential of an ion whose inner concentration the rules own."""
+
+    potential: Array[float]
+    outside: Array[float]  # mM
+    output: int
+    valence: float
+    follows: bool  # by Nernst's equation
+    written: float
+
+
+@struct
 class Recording(Struct):
-    """Rows of t, v, each ion's mean current since the row before, and the engine's outputs."""
+    """Rows of t, v, each ion's mean current since the row before, the engine's outputs, and
+    `lowest` and `highest`."""
 
     values: Array[float]
     used: int
     every: float
     since: float
+    lowest: Array[float]  # of v and the observables since the row before; empty if not kept
+    highest: Array[float]
 
 
 @struct
 class Patch(Struct):
+    """A segment's membrane and its engine."""
+
     port: Ref[Port]
     voltage: Array[float]
     capacitance: Array[float]
-    node: int
+    node: int  # within its thread
     area: float
     per_mM: float
     first_free: int  # among the outputs
     crossings: Array[Crossing]
     gates: Array[Gate]
     probes: Array[Probe]
+    reversals: Array[Reversal]
     shared: bool  # with rxd, which writes the same concentrations earlier in the step
-    conductance: float  # to add to NEURON's matrix
+    inward: float  # mA/cm2 to add to the right side of NEURON's equations
+    conductance: float  # to add to their matrix
+    last_voltage: float  # where the last step left it
     recording: Recording
 
 
@@ -83,19 +103,57 @@ class Member(Struct):
 
 
 @struct
-class Coupling(Struct):
-    members: Array[Member]
-    host: int
-    send_signal: int  # a C function to call after INTERRUPT, or 0
-    thermal_voltage: float
-    stale: bool  # NEURON's data may have moved
-    halted: bool
+class Thread(Struct):
+    """One of NEURON's threads. Only that thread writes here, on a cache line of its own."""
+
+    members: Array[Member]  # the segments of its cells
+    share: Array[Member]  # those whose rules it runs, when the threads run side by side
+    leaves_loop: Array[Int32]  # makes it return from psolve's inner loop after this step
+    arrived: int  # at so many barriers
+    trouble: int  # a bit for each request that its segments gave cause for
     stepped: bool
-    work: int
-    geometry_seen: int
+    padding: Array[int]
+    more_padding: Array[int]
+    last_padding: Array[int]
+
+
+@struct
+class Neuron(Struct):
+    """NEURON's globals, and functions of it and of Python by their addresses."""
+
+    threads: Array[int]  # the address of the first NrnThread
+    thread_size: int
+    thread_count: Array[Int32]
+    side_by_side: Array[Int32]  # the threads are running at once
+    is_stepping: Array[Int32]  # 0 in finitialize and fcurrent
     geometry_changes: Array[Int32]
     variable_step: Array[Int32]
     sparse_matrix: Array[Int32]
-    thread_count: Array[Int32]
-    threads: Array[int]
-    interpreter_time: Array[float]
+    fast_imem: Array[bool]
+    celsius: Array[float]
+    membrane_currents: int  # of an NrnThread, for fast_imem
+    membrane_conductances: int
+    coreneuron_enabled: int
+    holds_gil: int
+    release_gil: int
+    acquire_gil: int
+
+
+@struct
+class Coupling(Struct):
+    neuron: Neuron
+    threads: Array[Thread]
+    members: Array[Member]  # of all threads
+    host: int
+    send_signal: int  # a C function to call after INTERRUPT, or 0
+    released: int  # so many barriers have been passed
+    time: float  # at which the next step should begin
+    step_start: float  # and at which it does
+    before_zero: bool  # the engines' clocks are held
+    frozen: bool  # this step is a leap to the steady state, which the rules sit out
+    stale: bool  # NEURON's data may have moved
+    halted: bool
+    solving: bool  # psolve has begun, and has not made a step yet
+    coreneuron: bool  # psolve was to use it
+    work: int
+    geometry_seen: int

@@ -1,12 +1,26 @@
-"""The paper's step for one segment: currents to ions, the rules for dt, and ions to current."""
+"""The step of Sterratt, Sorokina and Armstrong (2015) for one segment: currents to ions, the
+rules for dt, and ions to current.
+
+The charge that NEURON is given is that of the ions that the rules gained or lost. A step touches
+only its own segment, so any thread can take it.
+"""
 
 import math
 
 from kappanb.coupling.kernel.state import Crossing, Patch
-from kappanb.native import Array, call, inlined, kernel, resized
+from kappanb.native import call, inlined, kernel
 
 MAGNESIUM_AFFINITY = 2.57  # mM at 0 mV
 MAGNESIUM_DEPTH = 0.96
+MV_PER_KELVIN = 8.617333262145177e-2  # R/F
+FEWEST_IONS = 0.5  # in Nernst's equation, which is infinite for none
+NERNST_OF_NOTHING = 1e6  # mV, as NEURON has it
+
+
+@inlined
+def thermal_voltage(celsius: float) -> float:
+    """RT/F in mV."""
+    return MV_PER_KELVIN * (celsius + 273.15)
 
 
 @inlined
@@ -18,7 +32,7 @@ def ghk(v: float, inside: float, outside: float, f: float) -> float:
 
 
 @inlined
-def _open_gates(patch: Patch, rhs: Array[float], thermal_voltage: float) -> float:
+def _open_gates(patch: Patch, thermal: float) -> float:
     """Add up the built-in currents, and return the conductance of those that ions carry."""
     v, outputs = patch.voltage[0], patch.port.outputs
     ionic = 0.0
@@ -30,14 +44,14 @@ def _open_gates(patch: Patch, rhs: Array[float], thermal_voltage: float) -> floa
             continue
         g *= 100 / patch.area
         if gate.magnesium:
-            relief = math.exp(-MAGNESIUM_DEPTH * v / (thermal_voltage / 2))
+            relief = math.exp(-MAGNESIUM_DEPTH * v / (thermal / 2))
             g /= 1 + relief * gate.magnesium / MAGNESIUM_AFFINITY
-        rhs[patch.node] -= g * gate.nonspecific * (v - gate.reversal)
+        patch.inward -= g * gate.nonspecific * (v - gate.reversal)
         patch.conductance += g * gate.nonspecific
         if gate.ionic:
             crossing = patch.crossings[gate.ion]
             inside = outputs[patch.first_free + gate.ion] / patch.per_mM
-            force = ghk(v, inside, crossing.outside, thermal_voltage / crossing.valence)
+            force = ghk(v, inside, crossing.outside, thermal / crossing.valence)
             crossing.gated += g * gate.ionic * force
             ionic += g * gate.ionic
     return ionic
@@ -49,10 +63,10 @@ def _channel_current(crossing: Crossing) -> float:
 
 
 @kernel
-def step(patch: Patch, rhs: Array[float], dt: float, thermal_voltage: float) -> int:
+def step(patch: Patch, dt: float, thermal: float) -> int:
     port, ions = patch.port, len(patch.crossings)
-    patch.conductance = 0.0
-    ionic = _open_gates(patch, rhs, thermal_voltage)
+    patch.inward = patch.conductance = 0.0
+    ionic = _open_gates(patch, thermal)
     port.voltage = patch.voltage[0]
     for ion in range(ions):
         crossing = patch.crossings[ion]
@@ -69,7 +83,7 @@ def step(patch: Patch, rhs: Array[float], dt: float, thermal_voltage: float) -> 
         crossing.total = total
         crossing.charge += net * dt
         if crossing.corrected:
-            rhs[patch.node] += _channel_current(crossing) - (net if crossing.valence else 0.0)
+            patch.inward += _channel_current(crossing) - (net if crossing.valence else 0.0)
             if len(crossing.current):
                 crossing.current[0] = net
                 ionic += crossing.slope[0] if crossing.valence else 0.0
@@ -78,43 +92,33 @@ def step(patch: Patch, rhs: Array[float], dt: float, thermal_voltage: float) -> 
     # The ions' current is explicit, or charge would move without them. Only a conductance
     # that would overshoot within one step keeps an implicit part.
     patch.conductance += max(ionic - 1e-3 * patch.capacitance[0] / dt, 0.0)
-    show(patch)
+    show(patch, thermal)
     return status
 
 
 @inlined
-def show(patch: Patch) -> None:
+def show(patch: Patch, thermal: float) -> None:
+    """Write the concentrations that the rules own, and the reversal potentials that follow."""
+    outputs = patch.port.outputs
     for probe in patch.probes:
-        probe.concentration[0] = probe.written = patch.port.outputs[probe.output] / patch.per_mM
+        probe.concentration[0] = probe.written = outputs[probe.output] / patch.per_mM
+    for reversal in patch.reversals:
+        if reversal.follows:
+            inside = max(outputs[reversal.output], FEWEST_IONS)
+            outside = max(reversal.outside[0] * patch.per_mM, FEWEST_IONS)
+            reversal.written = thermal / reversal.valence * math.log(outside / inside)
+            reversal.potential[0] = reversal.written
 
 
 @inlined
 def is_overwritten(patch: Patch) -> bool:
+    """A reversal potential that the user sets is theirs from then on, unless it is infinite."""
+    for reversal in patch.reversals:
+        if abs(reversal.potential[0]) >= NERNST_OF_NOTHING:
+            return True
+        if reversal.potential[0] != reversal.written:
+            reversal.follows = False
     for probe in patch.probes:
         if probe.concentration[0] != probe.written and not math.isnan(probe.written):
             return not patch.shared
     return False
-
-
-@kernel
-def record(patch: Patch, time: float) -> bool:
-    """Add a row, unless there is no memory for it."""
-    recording, outputs = patch.recording, patch.port.outputs
-    at = recording.used
-    end = at + 2 + len(patch.crossings) + len(outputs)
-    if end > len(recording.values):
-        recording.values = resized(recording.values, end + end // 2 + 1024)
-        if end > len(recording.values):
-            return False
-    values = recording.values
-    values[at], values[at + 1] = time, patch.voltage[0]
-    at += 2
-    for crossing in patch.crossings:
-        values[at] = crossing.charge / recording.since if recording.since else 0.0
-        crossing.charge = 0.0
-        at += 1
-    for output in outputs:
-        values[at] = output
-        at += 1
-    recording.used, recording.since = end, 0.0
-    return True
