@@ -10,6 +10,7 @@ import base64
 import functools
 import hashlib
 import json
+import warnings
 import zlib
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,7 @@ from kappanb.coupling.attachment import Attachment, attachments
 from kappanb.coupling.compartment import Compartment
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h
+from kappanb.language.diagnostics import KappaWarning
 from kappanb.native import copying
 
 
@@ -58,8 +60,10 @@ def _restore(data: bytes) -> None:
     except (ValueError, RuntimeError, zlib.error) as error:
         refusal = RuntimeError(f"SaveState cannot restore the rules: {error}")
         membrane().halt(refusal)
-        raise refusal from None
-    membrane().resume_at(h.t)
+        # NEURON would put a message of its own in the place of an exception's.
+        warnings.warn(str(refusal), KappaWarning, stacklevel=3)
+    else:
+        membrane().resume_at(h.t)
 
 
 def _fingerprint(attachment: Attachment) -> str:

@@ -5,6 +5,8 @@ import numpy as np
 from tests.helpers import CHARGE, model
 
 IONS_ALONE = model("%agent: ca(x) %agent: msg() %obs: 'ca' |ca(x[.])| %obs: 'msg' |msg()|")
+PUMP = {"ions": {"ca": 2}, "initial": {"P": 0.2}, "seed": 1}
+SIZES = model("%var: 'vol' 0 %var: 'area' 0 %obs: 'volume' 'vol' %obs: 'surface' 'area'")
 
 
 def cylinder(h, diameter=0.2, *mechanisms, name="head", leak=0.001):
@@ -28,3 +30,9 @@ def run(h, duration=30):
 
 def steps(values):
     return np.diff(np.asarray(values))
+
+
+def psolve(h, stop):
+    solver = h.ParallelContext()
+    solver.set_maxstep(10)
+    solver.psolve(stop)

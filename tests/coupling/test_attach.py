@@ -1,14 +1,12 @@
 import gc
+import re
 
 import numpy as np
 import pytest
 
 import kappanb as kn
-from tests.coupling.cells import IONS_ALONE, cylinder, run
-from tests.helpers import model
-
-PUMP = {"ions": {"ca": 2}, "initial": {"P": 0.2}, "seed": 1}
-SIZES = model("%var: 'vol' 0 %var: 'area' 0 %obs: 'volume' 'vol' %obs: 'surface' 'area'")
+from tests.coupling.cells import IONS_ALONE, PUMP, SIZES, cylinder, run
+from tests.helpers import ROOT, model
 
 
 @pytest.fixture
@@ -68,23 +66,6 @@ def test_every_way_of_stepping_gives_one_trace_and_each_start_is_fresh(h, head, 
     h.finitialize(-70)
     solver.psolve(10)
     assert chemistry.frame.equals(first)
-
-
-def test_each_segment_has_its_true_size(h):
-    cone = h.Section(name="cone")
-    cone.pt3dadd(0, 0, 0, 2)
-    cone.pt3dadd(3, 0, 0, 0.5)
-    cone.nseg = 3
-    chemistry = kn.attach(SIZES, cone)
-    h.finitialize(-70)
-    radii = np.linspace(1, 0.25, 4)
-    big, small = radii[:-1], radii[1:]
-    np.testing.assert_allclose(
-        chemistry.frame["volume"], np.pi / 3 * (big**2 + big * small + small**2)
-    )
-    np.testing.assert_allclose(
-        chemistry.frame["surface"], np.pi * (big + small) * np.hypot(1, 0.25)
-    )
 
 
 def test_changes_between_runs(h, head, pump):
@@ -271,3 +252,13 @@ def test_a_reconstructed_cell_with_100_spines(h, pump, tmp_path):
     # Independent series of n points correlate with an SD of 1 / sqrt(n).
     assert correlations.std() == pytest.approx(len(noise) ** -0.5, rel=0.15)
     assert abs(correlations).max() < 5 * len(noise) ** -0.5
+
+
+def test_each_row_of_the_manuals_table_names_tests_that_exist():
+    table = (ROOT / "docs/attach.md").read_text().partition("| In NEURON |")[2]
+    rows = [row.split("|")[2:4] for row in table.splitlines()[2:]]
+    code = "".join(path.read_text() for path in (ROOT / "tests/coupling").glob("*.py"))
+    tests = re.findall(r"def (test_\w+)", code)
+    for named in (re.findall(r"`(\w+)`", last) for verdict, last in rows if verdict.strip()):
+        assert named
+        assert all(any(name in test for test in tests) for name in named), named

@@ -107,3 +107,41 @@ def test_an_uncharged_species(mechanism_folder, tmp_path):
         h.continuerun(2)
         print(head(0.5).msgi * 602214.076 * head(0.5).volume() / h.t)"""
     assert float(python(code, cwd=mechanism_folder)) == pytest.approx(1000, abs=4.5 * 500**0.5)
+
+
+def test_an_ohmic_channel_gets_a_finite_reversal_potential(mechanism_folder):
+    body = 'KappaNEURON.progress = False\nhead.g_pulse = 0\nhead.insert("ohmic")' + RUN
+    _, ([v, _, _], _) = outcome(mechanism_folder, body)
+    assert -70.1 < min(v) < max(v) < -69.6
+
+
+RXD = """
+KappaNEURON.progress = False
+kappa.setVariable("vol", numpy.pi / 4)
+far = h.Section()
+elsewhere = rxd.Region([far], nrn_region="i")
+B, C = (rxd.Species([region, elsewhere], name=name, initial=0.1) for name in "BC")
+def attempt(make):
+    kept = make()
+    try:
+        h.finitialize(-70)
+        h.continuerun(1)
+    except RuntimeError as error:
+        return str(error)
+    return C.nodes(head)[0].concentration
+print(json.dumps([attempt(make) for make in (
+    lambda: rxd.Reaction(B + P, C + P, 1),
+    lambda: rxd.Reaction(ca + B, C, 1, 1),
+    lambda: rxd.Rate(P, -P),
+    lambda: ca.nodes[0].include_flux(1),
+)]))
+"""
+
+
+def test_rxd_may_read_the_rules_species_and_not_change_them(mechanism_folder):
+    _, (catalysed, *refused) = outcome(mechanism_folder, RXD)
+    assert catalysed == pytest.approx(0.2 - 0.1 * np.exp(-0.2), rel=1e-3)
+    causes = "rxd.Reaction that changes 'ca'", "rxd.Rate that changes 'P'", "include_flux"
+    for message, cause in zip(refused, causes, strict=True):
+        assert "not supported" in message
+        assert cause in message
