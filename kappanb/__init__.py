@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         Pairing,
         VoltageClamp,
     )
+    from kappanb.experiments.own_cell import Cell
     from kappanb.experiments.result import Result
     from kappanb.experiments.run import Run
     from kappanb.experiments.simulate import simulate
@@ -45,6 +46,7 @@ _HOMES = {
         "Pairing",
         "VoltageClamp",
     ),
+    "experiments.own_cell": ("Cell",),
     "experiments.result": ("Result",),
     "experiments.run": ("Run",),
     "experiments.simulate": ("simulate",),
@@ -57,6 +59,7 @@ _HOMES = {
 __all__ = [
     "Background",
     "CalciumPulse",
+    "Cell",
     "Channel",
     "Chemistry",
     "CurrentClamp",

@@ -1,4 +1,4 @@
-"""An experiment's cell in NEURON, and the controls through which inputs act on it."""
+"""A spine's sections in NEURON, and the controls through which inputs act on any cell."""
 
 from __future__ import annotations
 
@@ -53,16 +53,24 @@ def _ampa_weights() -> list[float]:
 
 
 class Controls:
-    """Valid for one window of steps, in which no input switches."""
+    """Valid for one window of steps, in which no input switches.
 
-    def __init__(self, experiment: Experiment, stream: np.random.SeedSequence) -> None:
-        assert experiment.spine
-        self.sections = build_sections(experiment.spine)
-        self.dendrite_segments = self.sections["dendrite"].nseg if experiment.spine.dendrite else 0
-        self.gates: list[Gate] = []
+    `heads` are the segments with rules, each with its area. `find` gives the segments that a name
+    stands for, or refuses it in the name of its second argument.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        stream: np.random.SeedSequence,
+        heads: list[tuple[Any, float]],
+        find: Callable[[str, str], list[Any]],
+    ) -> None:
+        self.heads = heads
         self.supplies: dict[str, float] = {}
+        self._find = find
+        self._gates: list[list[Gate]] = []  # of each head
         self._experiment = experiment
-        self._area = experiment.spine.area
         self._stream = stream
         self._dt = experiment.dt
         self._devices: dict[tuple[object, ...], Any] = {}
@@ -78,22 +86,28 @@ class Controls:
     def stop(self) -> float:
         return self._steps.stop * self._dt
 
+    @property
+    def dendrite(self) -> Any:
+        found = self._find("dendrite", f"input '{self._input}'")
+        if len(found) != 1:
+            raise ValueError(f"input '{self._input}': 'dendrite' must name one section, not a list")
+        return found[0].sec
+
     def drive(self, experiment: Experiment, steps: range) -> None:
-        self._steps, self.gates, self._synaptic_gates = steps, [], []
+        self._steps, self._synaptic_gates = steps, []
+        self._gates = [[] for _ in self.heads]
         self.supplies = dict.fromkeys(experiment.ions, 0.0)
         for self._input, source in experiment.inputs.items():
             source._drive(self)
 
-    def bound_gates(self) -> list[Gate]:
+    def bound_gates(self) -> list[list[Gate]]:
         """Call this only while NEURON's data are in place."""
         for gate, synapse in self._synaptic_gates:
             gate.synapse = point_variable(synapse, "g")
-        return self.gates
+        return self._gates
 
     def clear(self) -> None:
         self._devices, self._synaptic_gates = {}, []
-        for section in self.sections.values():
-            h.delete_section(sec=section)
 
     def share(self, start: float, stop: float) -> float:
         """How much of each of the window's steps lies between two times."""
@@ -111,7 +125,8 @@ class Controls:
             yield block, np.random.default_rng(seed)
 
     def open(self, ion: str, density: float) -> None:
-        self.gates.append(Gate(steady=density * self._area / 100, ion=self._ion(ion), ionic=1.0))
+        for gates, (_, area) in zip(self._gates, self.heads, strict=True):
+            gates.append(Gate(steady=density * area / 100, ion=self._ion(ion), ionic=1.0))
 
     def conduct(self, channel: Channel) -> None:
         gate = Gate(
@@ -123,58 +138,68 @@ class Controls:
             nonspecific=1 - channel.ion_fraction,
             reversal=channel.reversal,
         )
-        self.gates.append(gate)
+        for gates in self._gates:
+            gates.append(gate)
 
     def supply(self, agent: str, rate: float) -> None:
         self.supplies[agent] += rate
 
     def inject(self, part: str, amplitude: float) -> None:
-        clamp = self._device("inject", lambda: h.IClamp(self.sections[part](0.5)))
-        clamp.dur, clamp.amp = 1e300, amplitude
+        for clamp in self._clamps(h.IClamp, part):
+            clamp.dur, clamp.amp = 1e300, amplitude
 
     def clamp(self, part: str, voltage: float | None) -> None:
-        clamp = self._device("clamp", lambda: h.SEClamp(self.sections[part](0.5)))
-        clamp.dur1, clamp.amp1 = 1e300, voltage or 0.0
-        clamp.rs = CLAMP_RESISTANCE[voltage is not None]
+        for clamp in self._clamps(h.SEClamp, part):
+            clamp.dur1, clamp.amp1 = 1e300, voltage or 0.0
+            clamp.rs = CLAMP_RESISTANCE[voltage is not None]
 
-    def excite(
-        self,
-        part: str,
-        x: float,
-        peak: float,
-        spikes: Iterable[float],
-        ionic: tuple[str, float] | None = None,
+    def _clamps(self, kind: Any, part: str) -> Any:
+        wanted_by = f"input '{self._input}'"
+        return self._device("clamp", lambda: [kind(at) for at in self._find(part, wanted_by)])
+
+    def excite_heads(
+        self, peak: float, spikes: Iterable[float], ionic: tuple[str, float] | None
     ) -> None:
-        """An AMPA synapse, of whose current a fraction may be carried by an ion."""
+        """An AMPA synapse on each, of whose current a fraction may be carried by an ion."""
         due = self._due(spikes)
-        for decay, weight in zip(AMPA_DECAYS, _ampa_weights(), strict=True):
-            settings = {"tau1": AMPA_RISE, "tau2": decay}
-            synapse = self._synapse(h.Exp2Syn, part, x, settings, peak * weight, due)
-            if ionic:
-                # NEURON's synapse passes all as nonspecific, so the gate takes that part back.
-                ion, fraction = ionic
-                self.gates.append(Gate(ion=self._ion(ion), ionic=fraction, nonspecific=-fraction))
-                self._synaptic_gates.append((self.gates[-1], synapse))
+        for number, (head, _) in enumerate(self.heads):
+            for synapse in self._ampa(number, head, peak, due):
+                if ionic:
+                    # NEURON's synapse passes all as nonspecific, so the gate takes that part back.
+                    ion, fraction = ionic
+                    gate = Gate(ion=self._ion(ion), ionic=fraction, nonspecific=-fraction)
+                    self._gates[number].append(gate)
+                    self._synaptic_gates.append((gate, synapse))
+
+    def excite_dendrite(self, x: float, peak: float, spikes: Iterable[float]) -> None:
+        self._ampa(x, self.dendrite(x), peak, self._due(spikes))
 
     def trigger(self, peak: float, spikes: Iterable[float]) -> None:
-        self._synapse(h.ExpSyn, "dendrite", 0.0, {"tau": TRIGGER_DECAY}, peak, self._due(spikes))
+        settings = {"tau": TRIGGER_DECAY}
+        self._synapse(h.ExpSyn, "trigger", self.dendrite(0), settings, peak, self._due(spikes))
+
+    def _ampa(self, key: object, segment: Any, peak: float, due: list[float]) -> list[Any]:
+        return [
+            self._synapse(h.Exp2Syn, key, segment, {"tau1": AMPA_RISE, "tau2": tau}, peak * w, due)
+            for tau, w in zip(AMPA_DECAYS, _ampa_weights(), strict=True)
+        ]
 
     def _synapse(
         self,
         kind: Any,
-        part: str,
-        x: float,
+        key: object,
+        segment: Any,
         settings: dict[str, float],
         weight: float,
         due: list[float],
     ) -> Any:
         def make() -> tuple[Any, Any]:
-            synapse = kind(self.sections[part](x))
+            synapse = kind(segment)
             for name, value in settings.items():
                 setattr(synapse, name, value)
             return synapse, h.NetCon(None, synapse)
 
-        synapse, connection = self._device((part, x, *settings.values()), make)
+        synapse, connection = self._device((key, *settings.values()), make)
         connection.weight[0] = weight
         for time in due:
             connection.event(time)

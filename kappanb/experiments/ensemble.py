@@ -14,9 +14,10 @@ import pandas as pd
 
 from kappanb import arguments
 from kappanb.experiments import parameters, traces
+from kappanb.experiments.columns import Layout
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.files import writing
-from kappanb.experiments.result import package_versions
+from kappanb.experiments.result import check_same_cell, package_versions
 from kappanb.experiments.statistics import Statistics, Values, exact_quantile
 
 
@@ -47,6 +48,10 @@ class Ensemble:
         combinations = itertools.product(*values.values())
         self._points = [dict(zip(values, each, strict=True)) for each in combinations]
         self._experiments = [experiment.with_values(point) for point in self._points]
+        # By point. Those of a user's cell come with its runs, and may differ in their columns.
+        self._layouts = (
+            {} if experiment.cell else dict(enumerate(map(Layout.of, self._experiments)))
+        )
         self._columns = experiment._columns
         self._statistics = [Statistics() for _ in self._points]
         self._kept: list[dict[int, Values]] = [{} for _ in self._points]
@@ -146,11 +151,15 @@ class Ensemble:
         share = f"{self.finished} of {wanted}" if self.finished < wanted else wanted
         return f"<{type(self).__name__}: {share} runs{across}, seed {self.seed}>"
 
+    def _lay_out(self, point: int, layout: Layout) -> None:
+        check_same_cell(self._layouts.setdefault(point, layout), layout)
+        self._columns = list(dict.fromkeys([*self._columns, *layout.columns]))
+
     def _add(self, point: int, run: int, rows: Values, keep: bool) -> None:
         """A run that a $STOP has cut short goes on as NaN."""
-        experiment = self._experiments[point]
-        whole = np.full((experiment._samples, len(self._columns)), np.nan)
-        whole[: len(rows)] = rows[: len(whole), : len(self._columns)]
+        width = len(self._layouts[point].columns)
+        whole = np.full((self._experiments[point]._samples, width), np.nan)
+        whole[: len(rows)] = rows[: len(whole), :width]
         self._statistics[point].add(whole, sketch=not keep)
         if keep:
             self._kept[point][run] = whole
@@ -164,12 +173,15 @@ class Ensemble:
         values, first = self.runs.to_numpy(), 0
         for point, run in keys:
             rows = len(self._kept[point][run])
-            self._kept[point][run], first = values[first : first + rows], first + rows
+            if self._layouts[point].columns == self._columns:
+                self._kept[point][run] = values[first : first + rows]
+            first += rows
 
     def _so_far(self) -> Ensemble:
         """A copy of an ensemble that keeps its runs and is still growing."""
         partial = copy.copy(self)
         partial._statistics = copy.deepcopy(self._statistics)
+        partial._layouts = dict(self._layouts)
         partial._kept = [dict(kept) for kept in self._kept]
         partial._seal(keep=True)
         return partial
@@ -191,25 +203,34 @@ class Ensemble:
             if labels
             else pd.Index(arrays[0], name="t")
         )
-        values = np.concatenate([np.empty((0, len(self._columns))), *parts.values()])
+        widened = (self._widened(rows, key[0]) for key, rows in parts.items())
+        values = np.concatenate([np.empty((0, len(self._columns))), *widened])
         return pd.DataFrame(values, index=index, columns=self._columns, copy=False)
 
+    def _widened(self, rows: Values, point: int) -> Values:
+        """With NaN for the segments that the cell has only at other points."""
+        columns = self._layouts[point].columns
+        if columns == self._columns:
+            return rows
+        return pd.DataFrame(rows, columns=columns).reindex(columns=self._columns).to_numpy()
+
     def _converted(self, frame: pd.DataFrame, units: str) -> pd.DataFrame:
-        """Each point by its own volume."""
-        scale = np.ones(len(frame))
-        for point, experiment in zip(self._points, self._experiments, strict=True):
+        """Each point, and each segment, by its own volume."""
+        values = frame.to_numpy(copy=True)
+        for point, layout in self._layouts.items():
             here = np.ones(len(frame), bool)
-            for name, value in point.items():
+            for name, value in self._points[point].items():
                 here &= frame.index.get_level_values(name) == value
-            scale[here] = traces.scale_of(experiment, units)
-        converted, observables = frame.copy(), list(self.experiment.model.observables)
-        converted[observables] = frame[observables].mul(scale, axis=0)
-        return converted
+            scales = layout.scales(self._experiments[point], units)
+            values[here] *= [scales.get(name, 1.0) for name in frame.columns]
+        return pd.DataFrame(values, frame.index, frame.columns, copy=False)
 
     def _units(self, amounts: str) -> dict[str, str]:
         swept = {p.name: p.quantity.unit for p in parameters.parameters(self.experiment)}
         units = {name: swept.get(name, "") for name in self.values}
-        return units | traces.units_of(self.experiment, amounts)
+        for layout in (Layout.of(self.experiment), *self._layouts.values()):
+            units |= layout.units(self.experiment, amounts)
+        return units
 
 
 class Sweep(Ensemble):

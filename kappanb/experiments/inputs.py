@@ -77,7 +77,7 @@ class CalciumPulse(_Timed):
 
 @dataclass(frozen=True)
 class CurrentClamp(_Timed):
-    """`amplitude` nA into the "head", "neck" or "dendrite"."""
+    """`amplitude` nA into the "head", "neck" or "dendrite", or a section that a Cell names."""
 
     amplitude: float = quantity(0.001, "nA", arguments.finite, -0.1, 0.1)
     _: KW_ONLY
@@ -92,7 +92,7 @@ class CurrentClamp(_Timed):
 
 @dataclass(frozen=True)
 class VoltageClamp(_Timed):
-    """Holds the "head", "neck" or "dendrite" at `voltage` mV."""
+    """Holds the "head", "neck" or "dendrite", or a section that a Cell names, at `voltage` mV."""
 
     voltage: float = voltage(-70.0)
     _: KW_ONLY
@@ -186,7 +186,7 @@ class Pairing(Input):
             share = sum(controls.share(spike, spike + self.release_time) for spike in spikes)
             controls.supply(self.transmitter, self.release_rate * share)
         calcium = (self.ion, self.ion_fraction) if self.ampa and self.ion_fraction else None
-        controls.excite("head", 0.5, self.ampa, spikes, calcium)
+        controls.excite_heads(self.ampa, spikes, calcium)
         if self.trigger:
             paired = self._spikes(controls.start - self.delay, controls.stop - self.delay)
             controls.trigger(self.trigger, [spike + self.delay for spike in paired])
@@ -205,7 +205,7 @@ class Background(Input):
         _check_part(experiment, "dendrite")
 
     def _drive(self, controls: Controls) -> None:
-        segments = controls.dendrite_segments
+        segments = controls.dendrite.nseg
         trains: list[list[float]] = [[] for _ in range(segments)]
         for block, random in controls.blocks(_BACKGROUND_BLOCK):
             spikes = random.poisson(self.count * self.rate * _BACKGROUND_BLOCK / 1000)
@@ -216,7 +216,7 @@ class Background(Input):
                     (times >= self.start) & ((places * segments).astype(int) == segment)
                 ].tolist()
         for segment, train in enumerate(trains):
-            controls.excite("dendrite", (segment + 0.5) / segments, self.ampa, train)
+            controls.excite_dendrite((segment + 0.5) / segments, self.ampa, train)
 
 
 INPUTS: dict[str, type[Input]] = {
@@ -226,7 +226,10 @@ INPUTS: dict[str, type[Input]] = {
 
 
 def _check_part(experiment: Experiment, part: str) -> None:
-    assert experiment.spine
+    if not isinstance(part, str):
+        raise ValueError(f"where must be the name of a section, not {part!r}")
+    if not experiment.spine:  # a Cell's names are checked when it is built
+        return
     parts = experiment.spine._parts()
     if part not in parts:
         raise ValueError(f"the spine has no {part}; it has: {', '.join(parts)}")
@@ -235,5 +238,6 @@ def _check_part(experiment: Experiment, part: str) -> None:
 def _check_carrier(experiment: Experiment, ion: str) -> None:
     if not experiment.ions.get(ion):
         raise ValueError(f"'{ion}' must be among the ions, with a valence, as in {{'ca': 2}}")
-    if ion not in experiment.outside:
+    # In a Cell it is NEURON's, whose default means something for these ions only.
+    if ion not in experiment.outside and not (experiment.cell and ion in ("ca", "na", "k")):
         raise ValueError(f"it needs the concentration outside: pass outside={{'{ion}': mM}}")

@@ -12,15 +12,15 @@ from concurrent import futures
 from typing import Any, NamedTuple
 
 from kappanb import arguments
-from kappanb.engines.engine import check_engine
-from kappanb.experiments import parameters
+from kappanb.experiments import parameters, twins
+from kappanb.experiments.columns import Layout
 from kappanb.experiments.ensemble import Ensemble, Sweep
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.progress import progress_bar
 from kappanb.experiments.result import finished_run
 from kappanb.experiments.statistics import Values
 from kappanb.experiments.workers import POOL, Crew, Pool, WorkerDied, usable_cores
-from kappanb.language.diagnostics import KappaWarning, NoTwin
+from kappanb.language.diagnostics import KappaWarning
 
 TWIN = -1  # in the place of a run's number
 TRIES = 3
@@ -32,16 +32,22 @@ class Task(NamedTuple):
     run: int
 
 
+Outcome = tuple[Values, Layout] | str
+
+
 def compute(
     experiment: Experiment, seed: int, engine: str, task: Task, workers: Pool | Crew | None = None
-) -> Values | str:
-    """A run's rows, or why there is no twin. The twin gets the spike times of run 0."""
+) -> Outcome:
+    """A run's rows and their layout, or why there is no twin, which gets run 0's spike times."""
     key = (task.point, max(task.run, 0))
+    chosen = "deterministic" if task.run == TWIN else engine
     try:
-        chosen = "deterministic" if task.run == TWIN else engine
-        return finished_run(experiment, seed, chosen, key, workers or POOL)._rows()
-    except NoTwin as error:
-        return str(error)
+        run = finished_run(experiment, seed, chosen, key, workers or POOL)
+    except twins.FAULTS as error:
+        if task.run != TWIN or isinstance(error, WorkerDied):  # which is tried again first
+            raise
+        return twins.why_lost(error)
+    return run._rows(), run._layout
 
 
 class Job:
@@ -53,10 +59,11 @@ class Job:
         self.ensemble = ensemble
         self.crew = Crew(pool)
         self._folder = folder
-        self._with_twin = twin and not ensemble.experiment.model._program.geometry
+        self._with_twin = twin and twins.is_possible(ensemble.experiment)
         self._twins: dict[tuple[int, ...], Values] = {}
-        self._running: dict[futures.Future[Values | str], Task] = {}
-        self._done: dict[Task, Values | str] = {}
+        self._lost_twins: dict[str, list[dict[str, float]]] = {}  # their points, by the reason
+        self._running: dict[futures.Future[Outcome], Task] = {}
+        self._done: dict[Task, Outcome] = {}
         self._tries: Counter[Task] = Counter()
         self._own: futures.Executor | None = None
 
@@ -70,7 +77,7 @@ class Job:
         engine: str,
         folder: str | os.PathLike[str] | None,
     ) -> Job:
-        check_engine(engine, experiment.model)
+        experiment._check_runnable(engine)
         if engine == "deterministic":
             raise ValueError("the runs of an ensemble are noisy; it has the twin beside them")
         runs = arguments.at_least_one("runs", runs)
@@ -97,6 +104,8 @@ class Job:
                     self._fold(task, keep_runs)
                 message = f"interrupted: {ensemble.finished} finished runs are kept"
                 warnings.warn(message, KappaWarning, stacklevel=3)
+        for reason, points in self._lost_twins.items():
+            twins.warn(reason, points)
         ensemble._seal(keep_runs)
         if self._twins:
             ensemble.deterministic = ensemble._joined(self._twins, [])
@@ -138,12 +147,13 @@ class Job:
         return (Task(point, run) for point in range(len(self.ensemble._points)) for run in runs)
 
     def _begin(self, task: Task) -> None:
-        saved = self._folder.read(*task) if self._folder and task.run != TWIN else None
+        experiment = self.ensemble._experiments[task.point]
+        saved = self._folder.read(*task, experiment) if self._folder and task.run != TWIN else None
         if saved is not None:
             self._done[task] = saved
             return
         ensemble = self.ensemble
-        given = (ensemble._experiments[task.point], ensemble.seed, ensemble.engine, task)
+        given = (experiment, ensemble.seed, ensemble.engine, task)
         in_this_process = isinstance(self._executor, futures.ThreadPoolExecutor)
         try:
             future = self._executor.submit(compute, *given, self.crew if in_this_process else None)
@@ -164,25 +174,29 @@ class Job:
                 self._accept(task, future.result())
             except (WorkerDied, futures.BrokenExecutor) as error:
                 self._tries[task] += 1
-                if self._tries[task] == TRIES:
-                    name = "the twin" if task.run == TWIN else f"run {task.run}"
-                    raise WorkerDied(f"{name} failed {TRIES} times: {error}") from None
-                self._begin(task)
+                if self._tries[task] < TRIES:
+                    self._begin(task)
+                elif task.run == TWIN:
+                    self._done[task] = twins.why_lost(error)
+                else:
+                    raise WorkerDied(f"run {task.run} failed {TRIES} times: {error}") from None
 
-    def _accept(self, task: Task, outcome: Values | str) -> None:
+    def _accept(self, task: Task, outcome: Outcome) -> None:
         self._done[task] = outcome
         if self._folder and task.run != TWIN:
-            self._folder.write(*task, outcome, self.ensemble._experiments[task.point])
+            self._folder.write(*task, *outcome, self.ensemble._experiments[task.point])
 
     def _fold(self, task: Task, keep_runs: bool) -> None:
         outcome = self._done.pop(task)
         if isinstance(outcome, str):
-            if not task.point:
-                warnings.warn(outcome, KappaWarning, stacklevel=5)
-        elif task.run == TWIN:
-            self._twins[task.point,] = outcome
+            self._lost_twins.setdefault(outcome, []).append(self.ensemble._points[task.point])
+            return
+        rows, layout = outcome
+        self.ensemble._lay_out(task.point, layout)
+        if task.run == TWIN:
+            self._twins[task.point,] = rows
         else:
-            self.ensemble._add(*task, outcome, keep_runs)
+            self.ensemble._add(*task, rows, keep_runs)
 
     def _stop(self) -> None:
         """Keep what has finished, and stop the rest."""

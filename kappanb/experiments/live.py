@@ -11,11 +11,11 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
+from kappanb.experiments import twins
 from kappanb.experiments.experiment import Experiment
-from kappanb.experiments.result import Result, paired
+from kappanb.experiments.result import TRACES, Result, paired
 from kappanb.experiments.run import Run
 from kappanb.experiments.workers import Crew, Pool, WorkerDied
-from kappanb.language.diagnostics import NoTwin
 
 FRAME_TIME = 0.2  # s between updates
 PIECE_TIME = 0.1  # s between looks at the orders
@@ -177,12 +177,12 @@ class Live:
         engines = {"noisy": engine, "deterministic": "deterministic"}
         if engine == "deterministic":
             del engines["noisy"]
-        elif experiment.model._program.geometry:
+        elif not twins.is_possible(experiment):
             del engines["deterministic"]
             self._problem = "a model with voxels has no deterministic twin"
 
         def start(name: str) -> None:
-            self._runs[name] = Run(experiment, seed, engines[name], (), self._crew)
+            self._runs[name] = Run(experiment, seed, engines[name], (), self._crew, True)
 
         self._with_each(start, list(engines))
         self.state = State.RUNNING
@@ -190,14 +190,15 @@ class Live:
             self._tell(State.PAUSED)
 
     def _with_each(self, action: Callable[[str], None], names: list[str]) -> None:
-        """Side by side. The noisy run goes on without a twin that turns out to have no meaning."""
+        """Side by side. The noisy run goes on without a twin that fails."""
+        names = sorted(names, key=TRACES.index)
         outcomes = {name: self._helper.submit(action, name) for name in names}
         errors = {name: outcome.exception() for name, outcome in outcomes.items()}
         for name, error in errors.items():
-            if isinstance(error, NoTwin) and len(names) > 1:
-                self._problem = error.cause
+            if name != names[0] and isinstance(error, twins.FAULTS):
+                self._problem = twins.why_lost(error, briefly=True)
                 if twin := self._runs.pop(name, None):
-                    twin.close()
+                    twin._release()
             elif error:
                 raise error
 
@@ -238,10 +239,7 @@ class Live:
     def _tell(self, state: State) -> None:
         self.state = state
         if self._current == self._wanted:
-            frames = {name: run.frame for name, run in self._runs.items()}
-            noisy = self._runs.get("noisy")
-            voxels = noisy.voxels if noisy else None
-            result = paired(*self._start, frames.get("noisy"), frames.get("deterministic"), voxels)
+            result = paired(*self._start, self._runs)
             now = max(run.t for run in self._runs.values())
             self._report(Update(state, now, result, self._problem))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from kappanb import arguments
 from kappanb.coupling.ions import check_settable
+from kappanb.engines.plan import check_initial
+from kappanb.experiments.observables import follows_mixture
 from kappanb.experiments.quantities import Quantity, quantities
 from kappanb.language.diagnostics import KappaError, suggest
 from kappanb.language.model import Model
@@ -21,7 +24,8 @@ if TYPE_CHECKING:
 # The first words of dotted names. Any other is the name of an input.
 GROUPS = ("experiment", "spine", "dendrite", "initial", "outside")
 VARIABLES = "rules"
-_CELL_ONLY = ("dt", "celsius", "v_init")
+CELL = "cell"  # where the experiment has one
+MEMBRANE_ONLY = ("dt", "celsius", "v_init")
 _UNIT_IN_COMMENT = re.compile(r"(?://|#)\s*([^\s;,]*/[^\s;,]+|[mnuµ]?M|m?[sV])\s*(?:[;,].*)?$")
 
 
@@ -33,9 +37,13 @@ class Parameter(NamedTuple):
 
 
 def parameters(experiment: Experiment) -> Iterator[Parameter]:
-    model, spine = experiment.model, experiment.spine
+    model, has_membrane = experiment.model, experiment._has_membrane
+    if cell := experiment.cell:
+        defaults = dict(cell._defaults)
+        for name, value in cell._values:
+            yield Parameter(f"{CELL}.{name}", CELL, value, _of_argument(value, defaults[name]))
     for name, value in model.values.items():
-        if not (spine and name in COUPLED_VARIABLES):
+        if not (has_membrane and name in COUPLED_VARIABLES):
             yield Parameter(name, VARIABLES, value, _around(value, _unit(model, name)))
     for group, amounts in (("initial", experiment.initial), ("outside", experiment.outside)):
         for name, mM in amounts.items():
@@ -44,7 +52,7 @@ def parameters(experiment: Experiment) -> Iterator[Parameter]:
     for group, part in _parts(experiment).items():
         for field, described in quantities(part):
             bare = group == "experiment" and field not in model._program.variables
-            applies = spine or field not in _CELL_ONLY
+            applies = has_membrane or field not in MEMBRANE_ONLY
             value = (
                 experiment.interval
                 if part is experiment and field == "every"
@@ -67,6 +75,15 @@ def _around(value: float, unit: str) -> Quantity:
     return Quantity(unit, arguments.finite, -reach if value < 0 else 0.0, reach)
 
 
+def _of_argument(value: float, default: float) -> Quantity:
+    """Of a cell's function. A hundredfold would seldom build."""
+    if isinstance(default, int) and value >= 0:
+        return Quantity("", arguments.count, min(value, 1), max(2 * value, 10))
+    if 1e-300 < value < 1e300:
+        return Quantity("", arguments.finite, value / 10, value * 10, log=True)
+    return _around(value, "")
+
+
 def _unit(model: Model, name: str) -> str:
     """From the comment that ends the variable's line, if that is a unit."""
     place = model._program.places.get(name)
@@ -80,17 +97,36 @@ def locate(experiment: Experiment, name: str) -> tuple[str, str]:
     if not isinstance(name, str):
         raise TypeError(f"a parameter's name is a str, not {name!r}")
     if name in experiment.model._variables:
-        if experiment.spine:
+        if experiment._has_membrane:
             check_settable(name)
+        _check_not_observed(experiment, name)
         return VARIABLES, name
     group, _, field = name.replace("spine.dendrite.", "dendrite.").partition(".")
     if not field:
         group, field = "experiment", group
+    if group == CELL and experiment.cell and field in dict(experiment.cell._values):
+        return group, field
     part = _parts(experiment).get(group)
     if group in ("initial", "outside") or (part and field in dict(quantities(part))):
         return group, field
     known = [parameter.name for parameter in parameters(experiment)]
     raise KappaError(f"there is no parameter '{name}'{suggest(name, known)}")
+
+
+def _check_not_observed(experiment: Experiment, name: str) -> None:
+    model = experiment.model
+    if name not in model.observables or not follows_mixture(model, name):
+        return
+    mend = "change the %init of what it counts"
+    if experiment._has_membrane:
+        mend = "set initial.AGENT, in mM"
+        with contextlib.suppress(KappaError):
+            check_initial(model, name)
+            mend = f"set 'initial.{name}', in mM"
+    raise KappaError(
+        f"'{name}' is an observable of the mixture, and cannot be set; to start with another "
+        f"amount, {mend}"
+    )
 
 
 def changes_within_a_run(experiment: Experiment, name: str) -> bool:
@@ -136,6 +172,7 @@ def with_values(experiment: Experiment, values: Mapping[str, float]) -> Experime
         experiment,
         model=experiment.model.with_values(changes[VARIABLES]),
         spine=spine,
+        cell=experiment.cell and experiment.cell._with_values(changes[CELL]),
         inputs=inputs,
         initial={**experiment.initial, **changes["initial"]},
         outside={**experiment.outside, **changes["outside"]},

@@ -5,20 +5,22 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from kappanb.experiments import traces
+from kappanb.coupling.units import MOLECULES_PER_MM_UM3
+from kappanb.experiments import traces, twins
+from kappanb.experiments.columns import Layout
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.files import writing
+from kappanb.experiments.peaks import Values
 from kappanb.experiments.run import Run
 from kappanb.experiments.workers import POOL, Crew, Pool
-from kappanb.language.diagnostics import KappaWarning, NoTwin
 
 TRACES = ("noisy", "deterministic")
 
@@ -35,7 +37,8 @@ def package_versions() -> dict[str, str]:
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`noisy` and `deterministic` share the index t (ms). Their columns are v (mV), each
-    charged ion's current (mA/cm2) and each observable in molecules."""
+    charged ion's current (mA/cm2) and each observable in molecules. A `Cell` adds columns such as
+    "soma.v" and "head[3].ca"."""
 
     experiment: Experiment
     seed: int
@@ -44,23 +47,51 @@ class Result:
     deterministic: pd.DataFrame | None
     voxels: pd.DataFrame | None = None
     versions: dict[str, str] = field(default_factory=lambda: dict(package_versions()))
+    _peaks: Mapping[str, Values] = field(default_factory=dict)  # of each trace, for plots
 
     @property
     def molecules_per_mM(self) -> float | None:
-        spine = self.experiment.spine
-        return spine.molecules_per_mM if spine else None
+        """In all the segments with rules together; None for rules alone."""
+        return MOLECULES_PER_MM_UM3 * sum(self._layout.volumes.values()) or None
+
+    @property
+    def compartments(self) -> pd.DataFrame | None:
+        """Each segment with rules by itself, as a tidy table; None for rules alone.
+
+        Returns
+        -------
+        DataFrame
+            The columns are "trace", "compartment", "t" (ms), "volume" (µm³), "v" (mV), the
+            currents (mA/cm²) and the observables (molecules).
+
+        Examples
+        --------
+        >>> table = kn.examples.calcium_pump().run(seed=1).compartments
+        >>> list(table.columns)
+        ['trace', 'compartment', 't', 'volume', 'v', 'ica', 'ca', 'P']
+        """
+        layout, variables = self._layout, self.experiment._columns
+        if not layout.volumes:
+            return None
+        parts = {n: traces.by_compartment(f, layout, variables) for n, f in self._traces().items()}
+        table = pd.concat(parts, names=["trace"]).reset_index(allow_duplicates=True)
+        units = layout.units(self.experiment, "molecules")
+        table.attrs = {"units": {"volume": "um3"} | {n: units[n] for n in ("t", *variables)}}
+        return table
+
+    @property
+    def _layout(self) -> Layout:
+        return traces.layout_of(next(iter(self._traces().values())), self.experiment)
 
     def to_frame(self, units: str = "molecules") -> pd.DataFrame:
         """Both traces in one table, told apart by the column "trace".
 
-        Observables are in "molecules", "uM" or "mM".
+        Observables are in "molecules", "uM" or "mM". One that is no count stays as it is.
         """
-        parts = {
-            name: traces.converted(frame, self.experiment, units)
-            for name, frame in self._traces().items()
-        }
+        scales = self._layout.scales(self.experiment, units)
+        parts = {name: traces.converted(frame, scales) for name, frame in self._traces().items()}
         table = pd.concat(parts, names=["trace"]).reset_index()
-        table.attrs = {"units": traces.units_of(self.experiment, units)}
+        table.attrs = {"units": self._layout.units(self.experiment, units)}
         return table
 
     def rerun(self) -> Result:
@@ -97,8 +128,9 @@ def finished_run(
     key: tuple[int, ...] = (),
     workers: Pool | Crew = POOL,
     changes: Sequence[Mapping[str, Any]] = (),
+    with_peaks: bool = False,
 ) -> Run:
-    with Run(experiment, seed, engine, key, workers) as run:
+    with Run(experiment, seed, engine, key, workers, with_peaks) as run:
         for change in changes:
             run.advance(max(change["t"] - run._time, 0.0))
             run.set(change["name"], change["value"])
@@ -113,28 +145,37 @@ def run_experiment(
     twin: bool,
     changes: Sequence[Mapping[str, Any]] = (),
 ) -> Result:
-    run = finished_run(experiment, seed, engine, changes=changes)
-    if engine == "deterministic":
-        return Result(experiment, seed, engine, None, run.frame)
-    deterministic = None
-    if twin and not experiment.model._program.geometry:
+    def finished(engine: str) -> Run:
+        return finished_run(experiment, seed, engine, changes=changes, with_peaks=True)
+
+    runs = {"deterministic" if engine == "deterministic" else "noisy": finished(engine)}
+    if twin and "noisy" in runs and twins.is_possible(experiment):
         try:
-            deterministic = finished_run(experiment, seed, "deterministic", changes=changes).frame
-        except NoTwin as error:
-            warnings.warn(str(error), KappaWarning, stacklevel=3)
-    return paired(experiment, seed, engine, run.frame, deterministic, run.voxels)
+            runs["deterministic"] = finished("deterministic")
+        except twins.FAULTS as error:
+            twins.warn(twins.why_lost(error))
+    return paired(experiment, seed, engine, runs)
 
 
-def paired(
-    experiment: Experiment,
-    seed: int,
-    engine: str,
-    noisy: pd.DataFrame | None,
-    deterministic: pd.DataFrame | None,
-    voxels: pd.DataFrame | None = None,
-) -> Result:
+def paired(experiment: Experiment, seed: int, engine: str, runs: Mapping[str, Run]) -> Result:
     """A result on one index: a trace that a $STOP ended first goes on as NaN."""
-    if noisy is not None and deterministic is not None and len(noisy) != len(deterministic):
-        index = max(noisy.index, deterministic.index, key=len)
-        noisy, deterministic = noisy.reindex(index), deterministic.reindex(index)
-    return Result(experiment, seed, engine, noisy, deterministic, voxels)
+    noisy, deterministic = (runs[name].frame if name in runs else None for name in TRACES)
+    if noisy is not None and deterministic is not None:
+        check_same_cell(runs["noisy"]._layout, runs["deterministic"]._layout)
+        if len(noisy) != len(deterministic):
+            index = max(noisy.index, deterministic.index, key=len)
+            noisy, deterministic = noisy.reindex(index), deterministic.reindex(index)
+    voxels = runs["noisy"].voxels if "noisy" in runs else None
+    peaks = {name: run._peaks() for name, run in runs.items()}
+    return Result(experiment, seed, engine, noisy, deterministic, voxels, _peaks=peaks)
+
+
+def check_same_cell(one: Layout, other: Layout) -> None:
+    """Traces that are shown or averaged together must be of the same segments."""
+    if one.columns != other.columns or not np.allclose(
+        list(one.volumes.values()), list(other.volumes.values()), rtol=1e-9, atol=0
+    ):
+        raise ValueError(
+            "the cell's function gave other names or volumes from one run to the next. Draw its "
+            "geometry from a generator with a seed of its own, such as np.random.default_rng(1)"
+        )

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import weakref
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,11 +15,14 @@ from numpy.typing import NDArray
 from kappanb import arguments
 from kappanb.engines import frames
 from kappanb.engines.deterministic.equations import Equations
-from kappanb.engines.engine import Log, Voxel, check_engine
+from kappanb.engines.engine import Log, Voxel
 from kappanb.experiments import parameters, traces
+from kappanb.experiments.columns import Layout
 from kappanb.experiments.experiment import Experiment, check_size
 from kappanb.experiments.session import Stretch
 from kappanb.experiments.workers import POOL, Crew, Pool, Worker, WorkerDied
+
+T = TypeVar("T")
 
 # Long runs come back in pieces, so that Ctrl-C keeps what is done and a worker holds little.
 LONGEST_PIECE = 20_000  # rows
@@ -32,8 +38,9 @@ class Run:
         engine: str,
         _key: tuple[int, ...] = (),
         _workers: Pool | Crew = POOL,
+        _with_peaks: bool = False,
     ) -> None:
-        check_engine(engine, experiment.model)
+        experiment._check_runnable(engine)
         self.experiment = experiment
         self.seed = seed
         self.engine = engine
@@ -41,14 +48,17 @@ class Run:
         self._time = 0.0
         self._stopped = False
         self._pieces: list[NDArray[np.float64]] = []
+        self._found_peaks: list[NDArray[np.float64]] = []
         self._changes: list[dict[str, float | str]] = []
-        self._last_log = Log({}, [], [], None)
-        self._worker = _workers.borrow()
+        self._last_logs: dict[str, Log] = {}
+        self._worker = _borrow(_workers, experiment)
         self._release = weakref.finalize(self, _give_back, self._worker, _workers)
         self._release.atexit = False
         try:
             stream = np.random.SeedSequence(seed, spawn_key=_key)
-            self._voxels: list[Voxel] = self._worker.call("open", experiment, engine, stream)
+            opened = self._worker.call("open", experiment, engine, stream, _with_peaks)
+            self._layout: Layout = opened[0]
+            self._voxels: list[Voxel] = opened[1]
             self._advance_to(0.0)
         except BaseException:
             self._release()
@@ -59,19 +69,20 @@ class Run:
         """The present, in ms."""
         if self._stopped and (stopped_at := self._log().stopped_at) is not None:
             return stopped_at
-        step = self.experiment.dt if self.experiment.spine else None
+        step = self.experiment.dt if self.experiment._has_membrane else None
         return round(round(self._time / step) * step if step else self._time, 9)
 
     def advance(self, duration: float) -> None:
         """Go on for so many ms. In a cell, the total is rounded to a whole step."""
         end = self._time + arguments.not_negative("the time to advance", duration)
-        check_size(end, self._interval, len(self.experiment._columns) + len(self._voxels))
+        check_size(end, self._interval, len(self._layout.columns) + len(self._voxels))
         while self._time < end and not self._stopped:
             self._advance_to(min(end, self._time + LONGEST_PIECE * self._interval))
 
     def _advance_to(self, time: float) -> None:
-        stretch: Stretch = self._open_worker().call("advance_to", time)
+        stretch: Stretch = self._ask("advance_to", time)
         self._pieces.append(stretch.rows)
+        self._found_peaks.append(stretch.peaks)
         self._time, self._stopped = time, stretch.stopped
 
     def set(self, name: str, value: float) -> None:
@@ -81,18 +92,24 @@ class Run:
             raise ValueError(f"'{name}' cannot change within a run: use with_values and start anew")
         changed = self.experiment.with_values({name: value})
         if group == parameters.VARIABLES:
-            self._open_worker().call("set", field, float(value))
+            self._ask("set", field, float(value))
         else:
-            self._open_worker().call("change", changed)
+            self._ask("change", changed)
         self.experiment = changed
         self._changes.append({"t": self.t, "name": name, "value": float(value)})
 
     @property
     def frame(self) -> pd.DataFrame:
         """The trace so far."""
-        frame = traces.trace(self._rows().copy(), self.experiment._columns, self._interval)
-        frame.attrs = frames.attributes(self._log()) | {"changes": list(self._changes)}
-        frame.attrs["units"] = traces.units_of(self.experiment, "molecules")
+        frame = traces.trace(self._rows().copy(), self._layout.columns, self._interval)
+        attrs = frames.attributes(self._log()) | {"changes": list(self._changes)}
+        attrs["units"] = self._layout.units(self.experiment, "molecules")
+        if self.experiment.cell:
+            each = {label: frames.attributes(log) for label, log in self._last_logs.items()}
+            for kind in ("printed", "snapshots"):
+                attrs[kind] = [{"segment": at} | item for at in each for item in each[at][kind]]
+            attrs["volumes"] = dict(self._layout.volumes)
+        frame.attrs.update(attrs)
         return frame
 
     @property
@@ -104,22 +121,22 @@ class Run:
         return traces.voxel_table(rows, self._voxels, traces.times(len(rows), self._interval))
 
     def complexes(self) -> pd.DataFrame:
-        """The complexes present now: their Kappa text, size and count."""
-        return frames.complexes(self._open_worker().call("complexes"))
+        """The complexes present now: their Kappa text, size and count; in a Cell, by segment."""
+        return self._table(frames.complexes, self._ask("complexes"))
 
     def firings(self) -> pd.Series[float]:
-        """How often each rule has fired."""
+        """How often each rule has fired, in all segments together."""
         if self.engine == "spatialkappa":
             raise ValueError('not supported: firings by rule on engine="spatialkappa"')
         return frames.firings(self._log())
 
     def snapshots(self) -> pd.DataFrame:
         """What $SNAPSHOT has taken."""
-        return frames.snapshots(self._log())
+        return self._table(frames.snapshots, self._logs())
 
     def printed(self) -> pd.DataFrame:
         """What $PRINT has said."""
-        return frames.printed(self._log())
+        return self._table(frames.printed, self._logs())
 
     def close(self) -> None:
         """Give the worker back. The trace stays."""
@@ -134,7 +151,7 @@ class Run:
     def _close(self, finished: bool) -> None:
         try:
             if self._release.alive and self._worker.is_alive:
-                self._last_log = self._worker.call("close", finished)
+                self._last_logs = self._worker.call("close", finished)
         finally:
             self._release()
 
@@ -144,7 +161,7 @@ class Run:
             self._close(finished=True)
 
     def _equations(self) -> Equations:
-        equations: Equations = self._open_worker().call("equations", self.experiment)
+        equations: Equations = self._ask("equations", self.experiment)
         return equations
 
     def _rows(self) -> NDArray[np.float64]:
@@ -152,15 +169,53 @@ class Run:
             self._pieces = [np.concatenate(self._pieces)]
         return self._pieces[0]
 
-    def _log(self) -> Log:
-        if self._release.alive and self._worker.is_alive:
-            self._last_log = self._worker.call("log")
-        return self._last_log
+    def _peaks(self) -> NDArray[np.float64]:
+        self._found_peaks = [np.concatenate(self._found_peaks)]
+        return self._found_peaks[0]
 
-    def _open_worker(self) -> Worker:
+    def _table(self, make: Callable[[T], pd.DataFrame], found: Mapping[str, T]) -> pd.DataFrame:
+        tables = {label: make(each) for label, each in found.items()}
+        return frames.by_segment(tables) if self.experiment.cell else next(iter(tables.values()))
+
+    def _logs(self) -> dict[str, Log]:
+        if self._release.alive and self._worker.is_alive:
+            self._last_logs = self._ask("log")
+        return self._last_logs or {"": Log({}, [], [], None)}
+
+    def _log(self) -> Log:
+        """Of all the segments together."""
+        first, *others = logs = list(self._logs().values())
+        if not others:
+            return first
+        firings: dict[str, float] = defaultdict(int)
+        for log in logs:
+            for rule, times in log.firings.items():
+                firings[rule] += times
+        stops = [log.stopped_at for log in logs if log.stopped_at is not None]
+        return Log(dict(firings), [], [], min(stops, default=None))
+
+    def _ask(self, method: str, *arguments: Any) -> Any:
         if not self._release.alive:
             raise RuntimeError("this run is closed; start a new one")
-        return self._worker
+        try:
+            return self._worker.call("ask", method, *arguments)
+        except WorkerDied:
+            self._worker.close()  # if it was only its fork that died
+            raise
+
+
+def _borrow(workers: Pool | Crew, experiment: Experiment) -> Worker:
+    """A user's cell needs a worker whose NEURON has never been used. Another makes way for one."""
+    while True:
+        worker, is_fit = workers.borrow(), False
+        try:
+            is_fit = not experiment.cell or worker.call("can_build_cell")
+        finally:
+            if not is_fit:
+                worker.close()
+                workers.give_back(worker)
+        if is_fit:
+            return worker
 
 
 def _give_back(worker: Worker, pool: Pool | Crew) -> None:

@@ -8,12 +8,16 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.own_cell import Cell
 from kappanb.experiments.result import Result
 from kappanb.language.model import Model
 
 
 def script(result: Result, examples: Mapping[str, Callable[[], Experiment]]) -> str:
     lines = ["import kappanb as kn", "", *_experiment(result.experiment, examples)]
+    if (cell := result.experiment.cell) and (changed := set(cell._values) - set(cell._defaults)):
+        values = {f"cell.{name}": value for name, value in sorted(changed)}
+        lines.append(f"experiment = experiment.with_values({_code(values)})")
     engine = "" if result.engine == "stochastic" else f", engine={result.engine!r}"
     changes = next(iter(result._traces().values())).attrs["changes"]
     if not changes:
@@ -88,6 +92,11 @@ def _options(part: Any) -> list[str]:
 
 
 def _code(value: Any) -> str:
+    if isinstance(value, Cell):
+        name = value.name.rpartition(".")[2]
+        mechanisms = f"mechanisms={value.mechanisms!r}, " if value.mechanisms else ""
+        function = name if name.isidentifier() else "build"
+        return f"kn.Cell({function}, {mechanisms}rules_in={list(value.rules_in)!r})"
     if dataclasses.is_dataclass(value):
         return f"kn.{type(value).__name__}({', '.join(_options(value))})"
     if isinstance(value, Mapping):

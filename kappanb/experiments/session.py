@@ -2,68 +2,162 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+import contextlib
+import sys
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kappanb.engines.deterministic.equations import Equations, equations
-from kappanb.engines.engine import Complex, Log, Voxel, final_log
+from kappanb.engines.engine import Complex, Engine, Log, Voxel, final_log, start_engine
 from kappanb.engines.plan import Start
+from kappanb.experiments import peaks
+from kappanb.experiments.columns import Layout
 from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.peaks import Values
+from kappanb.language.diagnostics import KappaError
 
 if TYPE_CHECKING:
-    from kappanb.engines.alone import RulesAlone
+    from kappanb.experiments.forked import Forked
     from kappanb.experiments.in_neuron import InNeuron
+
+Stream = np.random.SeedSequence
 
 
 class Stretch(NamedTuple):
-    rows: NDArray[np.float64]
+    rows: Values
+    peaks: Values
     stopped: bool
 
 
 class Session:
-    _simulation: RulesAlone | InNeuron
+    """What a worker serves. A user's cell is built in a fork, so the worker stays as it was."""
+
+    def __init__(self) -> None:
+        self._local: _Simulation | None = None
+        self._fork: Forked | None = None
+
+    def can_build_cell(self) -> bool:
+        return "neuron" not in sys.modules
 
     def open(
-        self, experiment: Experiment, engine: str, stream: np.random.SeedSequence
-    ) -> list[Voxel]:
-        if experiment.spine:
-            from kappanb.experiments.in_neuron import InNeuron
+        self, experiment: Experiment, engine: str, stream: Stream, with_peaks: bool
+    ) -> tuple[Layout, list[Voxel]]:
+        if experiment.cell:
+            from kappanb.experiments.forked import Forked
 
-            self._simulation = InNeuron(experiment, engine, stream)
+            _load_kernels(experiment, engine)
+            self._fork = Forked(_Simulation())
         else:
-            from kappanb.engines.alone import RulesAlone
+            self._local = _Simulation()
+        opened: tuple[Layout, list[Voxel]] = self.ask(
+            "open", experiment, engine, stream, with_peaks
+        )
+        return opened
 
-            model, every = experiment.model, experiment.interval
-            self._simulation = RulesAlone(model, every, experiment.settle, engine, stream)
-        return self._simulation.engine.voxels
+    def ask(self, method: str, *arguments: Any) -> Any:
+        """Call a method of the open simulation."""
+        if self._fork:
+            return self._fork.call(method, *arguments)
+        return getattr(self._local, method)(*arguments)
 
-    def advance_to(self, time: float) -> Stretch:
-        rows = self._simulation.advance_to(time)
-        return Stretch(rows, bool(self._simulation.engine.port.status))
+    def close(self, finished: bool = False) -> dict[str, Log]:
+        try:
+            return self.ask("close", finished) if self._fork or self._local else {}
+        finally:
+            if self._fork:
+                self._fork.close()
+            self._fork = self._local = None
 
-    def set(self, name: str, value: float) -> None:
-        self._simulation.engine.set(name, value)
+
+def _load_kernels(experiment: Experiment, engine: str) -> None:
+    """Before the fork, so that the runs that follow find them loaded and the rules compiled."""
+    from kappanb.coupling.kernel import hook
+
+    hook.hook.address, hook.command.address  # noqa: B018
+    with contextlib.suppress(KappaError):  # the run itself tells, if it is so with its values
+        start_engine(engine, _empty_start(experiment), Stream(0)).close()
+
+
+def _empty_start(experiment: Experiment) -> Start:
+    amounts = dict.fromkeys(experiment.initial, 0.0)
+    ions, horizon = tuple(experiment.ions), experiment.duration
+    return Start.of(experiment.model, ions, amounts, True, horizon=horizon)
+
+
+class _Alone:
+    """Rules alone, with the methods of `InNeuron`."""
+
+    def __init__(self, experiment: Experiment, engine: str, stream: Stream) -> None:
+        from kappanb.engines.alone import RulesAlone
+
+        given = experiment.model, experiment.interval, experiment.settle, engine, stream
+        self._rules = RulesAlone(*given, horizon=experiment.duration)
+        self.engines = {"": self._rules.engine}
+        self.layout = Layout.of(experiment)
+
+    def advance_to(self, time: float) -> tuple[Values, Values]:
+        return self._rules.advance_to(time), peaks.none()
 
     def change(self, experiment: Experiment) -> None:
-        self._simulation.change(experiment)  # type: ignore[union-attr]
+        """They have no inputs."""
 
-    def complexes(self) -> list[Complex]:
-        return self._simulation.engine.complexes()
+    def close(self) -> None:
+        self._rules.close()
+
+
+class _Simulation:
+    """What it tells of the chemistry is by the labels of the segments."""
+
+    _running: _Alone | InNeuron
+
+    def __init__(self) -> None:
+        self._engines: dict[str, Engine] = {}
+
+    def open(
+        self, experiment: Experiment, engine: str, stream: Stream, with_peaks: bool
+    ) -> tuple[Layout, list[Voxel]]:
+        if experiment.cell:
+            from kappanb.experiments.building import BuiltCell
+
+            cell = BuiltCell(experiment, stream)  # It chooses the folder for NEURON's import.
+            from kappanb.experiments.in_cell import InCell
+
+            self._running = InCell(cell, experiment, engine, stream, with_peaks)
+        elif experiment.spine:
+            from kappanb.experiments.in_neuron import InSpine
+
+            self._running = InSpine(experiment, engine, stream, with_peaks)
+        else:
+            self._running = _Alone(experiment, engine, stream)
+        self._engines = self._running.engines
+        return self._running.layout, next(iter(self._engines.values())).voxels
+
+    def advance_to(self, time: float) -> Stretch:
+        rows, found = self._running.advance_to(time)
+        return Stretch(rows, found, any(each.port.status for each in self._engines.values()))
+
+    def set(self, name: str, value: float) -> None:
+        for engine in self._engines.values():
+            engine.set(name, value)
+
+    def change(self, experiment: Experiment) -> None:
+        self._running.change(experiment)
+
+    def complexes(self) -> dict[str, list[Complex]]:
+        return {label: engine.complexes() for label, engine in self._engines.items()}
 
     def equations(self, experiment: Experiment) -> Equations:
-        amounts = dict.fromkeys(experiment.initial, 0.0)
-        return equations(Start.of(experiment.model, tuple(experiment.ions), amounts, True).plan)
+        return equations(_empty_start(experiment).plan)
 
-    def log(self) -> Log:
-        return self._simulation.engine.log()
+    def log(self) -> dict[str, Log]:
+        return {label: engine.log() for label, engine in self._engines.items()}
 
-    def close(self, finished: bool = False) -> Log | None:
-        simulation = self.__dict__.pop("_simulation", None)
-        if simulation is None:
-            return None
+    def close(self, finished: bool) -> dict[str, Log]:
+        if not self._engines:
+            return {}
         try:
-            return final_log(simulation.engine) if finished else simulation.engine.log()
+            engines = self._engines.items()
+            return {label: final_log(each) if finished else each.log() for label, each in engines}
         finally:
-            simulation.close()
+            self._running.close()

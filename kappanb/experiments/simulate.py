@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,13 @@ from kappanb import arguments
 from kappanb.engines import frames
 from kappanb.engines.engine import check_engine, final_log
 from kappanb.experiments import traces
-from kappanb.experiments.experiment import SAMPLES_OF_RULES_ALONE, check_size
+from kappanb.experiments.experiment import (
+    NOTHING_TO_RECORD,
+    SAMPLES_OF_RULES_ALONE,
+    check_size,
+    is_silent,
+)
+from kappanb.language.diagnostics import KappaWarning
 from kappanb.language.model import Model
 
 
@@ -37,7 +45,10 @@ def simulate(
     every = arguments.positive("every", every)
     check_size(duration, every, len(model.observables))
     seed = arguments.seed_or_new(seed)
-    simulation = RulesAlone(model, every, 0.0, engine, np.random.SeedSequence(seed))
+    if is_silent(model):
+        warnings.warn(NOTHING_TO_RECORD, KappaWarning, stacklevel=2)
+    stream = np.random.SeedSequence(seed)
+    simulation = RulesAlone(model, every, 0.0, engine, stream, horizon=duration)
     try:
         rows = simulation.advance_to(duration)
         log = final_log(simulation.engine)

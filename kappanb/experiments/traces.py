@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from kappanb.engines.engine import Voxel
+from kappanb.experiments.columns import Layout
 
 if TYPE_CHECKING:
     from kappanb.experiments.experiment import Experiment
 
-PER_MM = {"mM": 1.0, "uM": 1000.0, "µM": 1000.0, "μM": 1000.0}
 AXES = ("x", "y", "z")
 _VOXEL_LABEL = re.compile(r"(.+):([\w+-]+)((?:\[\d+\])+)")
 
@@ -49,22 +49,23 @@ def voxels_in(frame: pd.DataFrame) -> list[Voxel]:
     return [Voxel(m[1], m[2], tuple(map(int, re.findall(r"\d+", m[3])))) for m in found if m]
 
 
-def units_of(experiment: Experiment, amounts: str) -> dict[str, str]:
-    membrane = {name: "mV" if name == "v" else "mA/cm2" for name in experiment._membrane_columns}
-    return {"t": "ms"} | membrane | dict.fromkeys(experiment.model.observables, amounts)
+def layout_of(frame: pd.DataFrame, experiment: Experiment) -> Layout:
+    """The trace of a user's cell has the volumes of its segments in `attrs`."""
+    if not experiment.cell:
+        return Layout.of(experiment)
+    return Layout(list(frame.columns), frame.attrs.get("volumes", {}))
 
 
-def scale_of(experiment: Experiment, units: str) -> float:
-    """What one molecule is in these units."""
-    if units == "molecules":
-        return 1.0
-    if units not in PER_MM:
-        raise ValueError(f"units must be 'molecules', 'uM' or 'mM', not {units!r}")
-    if not experiment.spine:
-        raise ValueError(f"rules alone have no volume, so no amounts in {units}")
-    return PER_MM[units] / experiment.spine.molecules_per_mM
+def converted(frame: pd.DataFrame, scales: Mapping[str, float]) -> pd.DataFrame:
+    return frame * [scales[name] for name in frame.columns]
 
 
-def converted(frame: pd.DataFrame, experiment: Experiment, units: str) -> pd.DataFrame:
-    scale, observables = scale_of(experiment, units), set(experiment.model.observables)
-    return frame * [scale if name in observables else 1.0 for name in frame.columns]
+def by_compartment(frame: pd.DataFrame, layout: Layout, variables: list[str]) -> pd.DataFrame:
+    """A row for each segment with rules and each time."""
+    positions = {name: position for position, name in enumerate(frame.columns)}
+    values, tables = frame.to_numpy(), {}
+    for segment, volume in layout.volumes.items():
+        chosen = [positions[layout.column(segment, name)] for name in variables]
+        table = tables[segment] = pd.DataFrame(values[:, chosen], frame.index, variables)
+        table.insert(0, "volume", volume, allow_duplicates=True)
+    return pd.concat(tables, names=["compartment"])

@@ -10,10 +10,10 @@ from typing import Any
 import ipywidgets as w
 
 from kappanb import arguments, examples
-from kappanb.engines.engine import check_engine, default_engine
+from kappanb.engines.engine import default_engine
 from kappanb.experiments import parameters as names
 from kappanb.experiments.ensemble import Ensemble
-from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.experiment import NOTHING_TO_RECORD, Experiment, is_silent
 from kappanb.experiments.live import Live, State, Update
 from kappanb.experiments.live_ensemble import LiveEnsemble
 from kappanb.experiments.result import Result
@@ -58,8 +58,10 @@ class Explorer(w.VBox):
                 f"Explorer needs an Experiment or a Model, not {type(experiment).__name__}"
             )
         engine = engine or default_engine(experiment.model)
-        check_engine(engine, experiment.model)
-        panels.chosen(experiment._columns, columns)
+        experiment._check_runnable(engine)
+        if not experiment.cell:  # whose columns are known only once it is built
+            panels.chosen(experiment._columns, columns)
+        self._asked_columns = columns if experiment.cell else None
         self._experiment = experiment
         self._lock = threading.RLock()
         self._update = Update(State.STARTING)
@@ -97,6 +99,7 @@ class Explorer(w.VBox):
         with self._lock:
             self._adopt(experiment)
             self._editor._replace_text()
+            self._asked_columns = None
             for controls in self._sliders:
                 controls._forget()
             if experiment.model._program.geometry or self._toolbar.engine.value == "spatialkappa":
@@ -183,7 +186,7 @@ class Explorer(w.VBox):
         try:
             replace(self._experiment, model=model)
         except ValueError:
-            parts.set_visible(self._alone, self._experiment.spine is not None)
+            parts.set_visible(self._alone, self._experiment._has_membrane)
             raise
 
     def _run_alone(self) -> None:
@@ -253,13 +256,25 @@ class Explorer(w.VBox):
         if update.state is State.FAILED:
             self._message.say(update.problem, "error")
         elif update.state is not State.STARTING:
-            self._message.say(update.problem[:1].upper() + update.problem[1:])
+            note = update.problem or self._remark(update.result)
+            self._message.say(note[:1].upper() + note[1:])
         lacks_twin = bool(update.problem) and update.state is not State.FAILED
         parts.set_visible(self._offer, lacks_twin and not view.ensemble_switch.value)
         if update.state is State.FINISHED and self._ensemble is None:
             self._restart_ensemble()
         if update.state not in _GOING or (update.result and self._main.current == "Activity"):
             self._fill_pages()
+
+    def _remark(self, result: Result | None) -> str:
+        experiment = self._experiment
+        if result and experiment.cell:
+            known = [*panels.offered(result.experiment, result._layout), *result._layout.columns]
+            try:
+                panels.chosen(known, self._asked_columns)
+            except ValueError as error:
+                return str(error)
+        is_empty = not experiment._has_membrane and is_silent(experiment.model)
+        return NOTHING_TO_RECORD if is_empty else ""
 
     def _on_turn(self) -> None:
         is_wide = self._side.current in ("Rules", "Save")

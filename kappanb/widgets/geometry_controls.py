@@ -36,7 +36,8 @@ class GeometryControls(ParameterControls):
             for part in (_ADDED if names is None else ())
         }
         self._box_row = parts.row(self._boxes.values())
-        self.children = [self._drawing, self._box_row, *self.children]
+        self._note = parts.Message()
+        self.children = [self._drawing, self._box_row, self._note, *self.children]
         if names is None:
             self._restrict(is_size)
         self._show_spine()
@@ -48,6 +49,8 @@ class GeometryControls(ParameterControls):
         spine = self.experiment.spine
         for widget in (self._drawing, self._box_row):
             parts.set_visible(widget, spine is not None)
+        is_empty = self.experiment.cell and self._boxes
+        self._note.say("The cell's function sets the geometry: see Parameters." if is_empty else "")
         if spine:
             self._drawing.show(spine)
             for part, box in self._boxes.items():

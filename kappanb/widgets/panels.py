@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from kappanb.experiments import traces
+from kappanb.experiments import peaks, traces
+from kappanb.experiments.columns import Layout
 from kappanb.experiments.ensemble import Ensemble, Sweep
+from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
 from kappanb.language.diagnostics import suggest
 
@@ -19,6 +22,8 @@ Vector = NDArray[np.floating[Any]]
 MOST_PANELS = 6  # unless they are named
 MOST_MEMBERS = 30
 TIME = "t (ms)"
+_LEVELS = ("trace", "compartment", "run", "t")
+_INDICES = re.compile(r"(\[\d+\])?(\([\d.e-]+\))?$")
 
 
 class Style(NamedTuple):
@@ -79,10 +84,13 @@ class Picture:
         return Picture(panels, self.heat_maps, self.axis, self.span, self.moments)
 
     def restyled(self, label: str, style: Style) -> Picture:
-        """The first line of each panel alone, under another name."""
-        return Picture(
-            [p._replace(lines=[p.lines[0]._replace(label=label, style=style)]) for p in self.panels]
-        )
+        """The first trace of each panel alone, under another name."""
+        panels = []
+        for panel in self.panels:
+            first = (line for line in panel.lines if line.label == panel.lines[0].label)
+            lines = [line._replace(label=label, style=style) for line in first]
+            panels.append(panel._replace(lines=lines))
+        return Picture(panels)
 
 
 def picture(
@@ -121,6 +129,41 @@ def chosen(available: Sequence[str], columns: Sequence[str] | str | None) -> lis
     return names
 
 
+def offered(experiment: Experiment, layout: Layout) -> dict[str, list[str]]:
+    """The panels to choose from, each with its columns. In a user's cell, "head.ca" is one panel
+    for all the columns "head[0].ca", "head[1].ca" and so on."""
+    own = {name: [name] for name in experiment._columns}
+    single, grouped = {}, dict[str, list[str]]()
+    for column, (variable, _) in layout.sources(experiment).items():
+        if column not in own:
+            name = _INDICES.sub("", label := column.removesuffix(f".{variable}"))
+            if name == label:
+                single[column] = [column]
+            else:
+                grouped.setdefault(f"{name}.{variable}", []).append(column)
+    # A section without rules, such as the soma, is what tells of the cell as a whole.
+    first = [n for n in single if n.endswith(".v") and n[:-2] not in layout.volumes][:1]
+    return {name: [name] for name in first} | own | grouped | single
+
+
+def _chosen_of(
+    experiment: Experiment, layout: Layout, columns: Sequence[str] | str | None
+) -> dict[str, list[str]]:
+    panels = offered(experiment, layout)
+    panels |= {
+        name: [name] for name in layout.columns if columns is not None and name not in panels
+    }
+    return {name: panels[name] for name in chosen(list(panels), columns)}
+
+
+def _unit_of(experiment: Experiment, layout: Layout, units: Mapping[str, str], column: str) -> str:
+    """It says so where a column stands for several segments."""
+    unit = unit_label(units[column])
+    if len(layout.volumes) < 2 or column not in experiment._columns:
+        return unit
+    return ", ".join(filter(None, [unit, "total" if unit == "molecules" else "mean"]))
+
+
 def unit_label(unit: str) -> str:
     return {"uM": "µM", "mA/cm2": "mA/cm²"}.get(unit, unit)
 
@@ -143,31 +186,71 @@ def _panels(
 
 
 def _of_result(result: Result, columns: Sequence[str] | str | None, units: str) -> Picture:
-    experiment, styles = result.experiment, {"noisy": NOISY, "deterministic": TWIN}
-    names = chosen(experiment._columns, columns)
-    frames = {
-        label: (styles[label], traces.converted(frame[names], experiment, units))
-        for label, frame in result._traces().items()
+    experiment, layout, frames = result.experiment, result._layout, result._traces()
+    scales, unit_of = layout.scales(experiment, units), layout.units(experiment, units)
+    positions = {name: position for position, name in enumerate(layout.columns)}
+    panels = {
+        name: (members, Panel(name, _unit_of(experiment, layout, unit_of, members[0]), []))
+        for name, members in _chosen_of(experiment, layout, columns).items()
     }
-    changes = next(iter(result._traces().values())).attrs.get("changes", [])
-    end = max(experiment.duration, *(frame.index[-1] for _, frame in frames.values()))
+    for label, frame in frames.items():
+        t, found = frame.index.to_numpy(float), result._peaks.get(label, peaks.none())
+        wanted = list(dict.fromkeys(c for members, _ in panels.values() for c in members))
+        values = dict(zip(wanted, frame[wanted].to_numpy(float).T, strict=True))
+        for members, panel in panels.values():
+            style = NOISY if label == "noisy" else TWIN
+            style = style._replace(width=style.width / 2) if len(members) > 1 else style
+            for column in _spread(members):
+                x, y = peaks.merged(t, values[column], found, positions[column])
+                panel.lines.append(Line(label, style, x, y * scales[column]))
+    changes = next(iter(frames.values())).attrs.get("changes", [])
+    end = max(experiment.duration, *(frame.index[-1] for frame in frames.values()))
     return Picture(
-        _panels(names, traces.units_of(experiment, units), frames),
+        [_counted(panel, len(members)) for members, panel in panels.values()],
         [] if result.voxels is None else _heat_maps(result.voxels),
         span=(0.0, end),
         moments=[(c["t"], f"{c['name']} = {c['value']:.4g}") for c in changes],
     )
 
 
+def _spread(members: list[str]) -> list[str]:
+    """As many as can be told apart, from first to last."""
+    picks = np.linspace(0, len(members) - 1, min(len(members), MOST_MEMBERS)).round()
+    return [members[int(pick)] for pick in picks]
+
+
+def _counted(panel: Panel, members: int) -> Panel:
+    if members == 1:
+        return panel
+    shown = f"each of {members}" if members <= MOST_MEMBERS else f"{MOST_MEMBERS} of {members}"
+    return panel._replace(unit=", ".join(filter(None, [panel.unit, shown])))
+
+
+def _columns_of(ensemble: Ensemble, columns: Sequence[str] | str | None) -> list[str]:
+    """Statistics are drawn for single columns only."""
+    if columns is None and ensemble._layouts:
+        panels = offered(ensemble.experiment, next(iter(ensemble._layouts.values())))
+        return chosen([name for name, members in panels.items() if members == [name]], None)
+    return chosen(ensemble._columns, columns)
+
+
+def _units_of(ensemble: Ensemble, amounts: str) -> dict[str, str]:
+    units = ensemble._units(amounts)
+    if ensemble._layouts:
+        layout = max(ensemble._layouts.values(), key=lambda each: len(each.volumes))
+        units |= {c: _unit_of(ensemble.experiment, layout, units, c) for c in ensemble._columns}
+    return units
+
+
 def _of_ensemble(ensemble: Ensemble, columns: Sequence[str] | str | None, units: str) -> Picture:
-    names = chosen(ensemble._columns, columns)
+    names = _columns_of(ensemble, columns)
     frames = {
         f"mean of {ensemble.finished} runs": (MEAN, ensemble._converted(ensemble.mean(), units))
     }
     if ensemble.deterministic is not None:
         frames["deterministic"] = TWIN, ensemble._converted(ensemble.deterministic, units)
     low, high = (ensemble._converted(ensemble.quantile(q), units) for q in (0.05, 0.95))
-    panels = _panels(names, ensemble._units(units), frames)
+    panels = _panels(names, _units_of(ensemble, units), frames)
     for name, panel in zip(names, panels, strict=True):
         band = np.array([low[name], high[name]])
         panel.lines.insert(0, Line("5–95% of runs", BAND, low.index.to_numpy(float), band))
@@ -180,8 +263,8 @@ def _of_sweep(
     """Against the first parameter, with a curve for each combination of the others."""
     if statistic not in ("mean", "sd", "cv"):
         raise ValueError(f"statistic must be 'mean', 'sd' or 'cv', not {statistic!r}")
-    names, (first, *others) = chosen(sweep._columns, columns), sweep.values
-    unit_of = sweep._units(units)
+    names, (first, *others) = _columns_of(sweep, columns), sweep.values
+    unit_of = _units_of(sweep, units)
 
     def reduced(frame: pd.DataFrame) -> pd.DataFrame:
         by_point = frame.groupby(level=list(sweep.values))
@@ -205,7 +288,10 @@ def _of_sweep(
             for number, (key, part) in enumerate(_groups(curve, others))
         }
     elif statistic == "mean" and sweep.deterministic is not None:
-        frames["deterministic"] = TWIN, reduced(sweep._converted(sweep.deterministic, units))
+        twin = reduced(sweep._converted(sweep.deterministic, units))
+        # A line is broken where a point has no twin, so a lone point needs a dot.
+        style = TWIN._replace(dots=len(twin) < len(curve))
+        frames["deterministic"] = style, twin.reindex(curve.index)
     panels = _panels(names, {} if statistic == "cv" else unit_of, frames)
     for name, panel in zip(names, panels, strict=True):
         if statistic == "mean" and not others and sd[name].notna().any():
@@ -234,7 +320,7 @@ def _of_frame(frame: pd.DataFrame, columns: Sequence[str] | str | None) -> Pictu
         return Picture(_of_frame(plain, columns).panels, _heat_maps(table))
     units = frame.attrs.get("units", {})
     if "t" in frame.columns and frame.index.name != "t":
-        frame = frame.set_index([name for name in ("trace", "run", "t") if name in frame.columns])
+        frame = frame.set_index([name for name in _LEVELS if name in frame.columns])
     names = chosen(list(frame.select_dtypes("number").columns), columns)
     frames = {"": (NOISY, frame)}
     if levels := list(range(frame.index.nlevels - 1)):

@@ -16,6 +16,7 @@ from kappanb.widgets.control import Control, Looks
 FEW = 14  # beyond so many parameters, one group is shown at a time, and there is a search box
 MOST_SHOWN = 80
 _TITLES = {
+    "cell": "Cell",
     "rules": "Rules",
     "initial": "Initial amounts",
     "outside": "Outside",

@@ -31,6 +31,7 @@ class SavePage(w.VBox):
     ) -> None:
         self._view = view
         self._load = load
+        self._experiment = experiment
         self._offered: Result | None = None
         self._link = parts.styled(w.HTML(), "link")
         self._message = parts.Message()
@@ -97,7 +98,12 @@ class SavePage(w.VBox):
 
     def _on_upload(self, name: str, content: bytes) -> None:
         try:
-            self._load(loading.experiment_from(content, name))
+            loaded, present = loading.experiment_from(content, name), self._experiment().cell
+            if loaded.cell and present and loaded.cell.name == present.name:
+                loaded = replace(loaded, cell=loaded.cell._built_by(present))
+            if loaded.cell:
+                loaded.cell._check_function()
+            self._load(loaded)
             self._message.say(f"Loaded {name}.")
         except ValueError as error:
             self._message.say(str(error), "error")

@@ -43,7 +43,8 @@ def draw(shown: Picture) -> StaticFigure:
     axes[-1].set_xlim(shown.span)
     handles, labels = axes[0].get_legend_handles_labels()
     if labels:
-        figure.legend(handles, labels, loc="outside upper center", ncols=3, frameon=False)
+        keys = dict(zip(labels, handles, strict=True))
+        figure.legend(keys.values(), keys, loc="outside upper center", ncols=3, frameon=False)
     figure.align_ylabels()
     return figure
 

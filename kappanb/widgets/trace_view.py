@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import ipywidgets as w
 
-from kappanb.experiments import traces
 from kappanb.experiments.ensemble import Ensemble
 from kappanb.experiments.result import Result
 from kappanb.widgets import panels, parts
@@ -54,8 +53,9 @@ class TraceView(w.VBox):
     def show(self, result: Result) -> None:
         with self._lock:
             self.result = None  # so that nothing is drawn while the choices change
-            self._offer(result.experiment._columns)
-            self.units.disabled = result.experiment.spine is None
+            named = (name for name in self._wanted if name in result._layout.columns)
+            self._offer(list(dict.fromkeys([*_panels_of(result), *named])))
+            self.units.disabled = not result.experiment._has_membrane
             if self.units.disabled:
                 self.units.value = "molecules"
             self.result = result
@@ -121,11 +121,15 @@ class TraceView(w.VBox):
             self.charts._draw(shown)
 
     def _picture_of(self, data: Result | Ensemble) -> Picture:
-        columns = [name for name in self._chosen() if name in data.experiment._columns]
+        if isinstance(data, Result):
+            known = [*_panels_of(data), *data._layout.columns]
+        else:
+            known = data._columns
+        columns = [name for name in self._chosen() if name in known]
         return panels.picture(data, columns, self._units_of(data))
 
     def _units_of(self, data: Result | Ensemble) -> str:
-        return str(self.units.value) if data.experiment.spine else "molecules"
+        return str(self.units.value) if data.experiment._has_membrane else "molecules"
 
     def _draw_histogram(self) -> None:
         ensemble, name = self._ensemble, self._column.value
@@ -133,9 +137,13 @@ class TraceView(w.VBox):
             times = ensemble.runs.index.unique("t")
             t, units = times[abs(times - self._time.value).argmin()], self._units_of(ensemble)
             at_t = ensemble.runs[ensemble.runs.index.get_level_values("t") == t]
-            runs = traces.converted(at_t, ensemble.experiment, units)
-            unit = panels.unit_label(traces.units_of(ensemble.experiment, units)[name])
-            self._histogram.show(runs[name], f"{name} ({unit}) at {t:g} ms")
+            runs = ensemble._converted(at_t, units)
+            unit = panels.unit_label(ensemble._units(units)[name])
+            self._histogram.show(runs[name], f"{name}{unit and f' ({unit})'} at {t:g} ms")
+
+
+def _panels_of(result: Result) -> list[str]:
+    return list(panels.offered(result.experiment, result._layout))
 
 
 def _toggle(label: str, tooltip: str, icon: str) -> w.ToggleButton:

@@ -97,7 +97,7 @@ def test_the_samples_of_format_1_open(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("format = 1", "format = 2", "from a newer kappanb"),
+        ("format = 1", "format = 3", "from a newer kappanb"),
         ("format = 1", "", "no format version"),
         ("head_length", "head_lenght", "unknown key 'spine.head_lenght'; did you mean"),
         ("settle", "rest", "unknown key 'rest'"),
@@ -125,7 +125,7 @@ def test_a_file_cut_off_anywhere_is_refused(short, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "words"), [({"format": 2}, "newer"), ({"x": 1}, "unknown key 'x'")]
+    ("change", "words"), [({"format": 3}, "newer"), ({"x": 1}, "unknown key 'x'")]
 )
 def test_changed_parquet_metadata(tmp_path, change, words):
     table = pq.read_table(SAMPLES / "result.parquet")
@@ -148,7 +148,9 @@ def test_a_failed_save_leaves_the_old_file(pump, tmp_path, monkeypatch):
 
 
 def test_csv_has_units_and_no_formulas(tmp_path):
-    experiment = kn.Experiment(model("%obs: '=SUM(A1)' -1 %obs: 'µ, x' 2"), duration=1)
+    experiment = kn.Experiment(
+        model("%obs: '=SUM(A1)' |A()| - 1 %obs: 'µ, x' |A()| + 2"), duration=1
+    )
     experiment.run(seed=1).to_csv(tmp_path / "r.csv")
     table = pd.read_csv(tmp_path / "r.csv")
     assert list(table) == ["trace", "t (ms)", "v (mV)", "'=SUM(A1) (molecules)", "µ, x (molecules)"]

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from kappanb import arguments
 from kappanb.experiments import traces
+from kappanb.experiments.columns import Layout
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.files import parquet, toml, writing
 from kappanb.experiments.files.toml import FileError
 from kappanb.language.diagnostics import KappaWarning
 
-FORMAT = 1
 MANIFEST = "job.json"
 
 
@@ -36,8 +36,9 @@ class Folder:
             self.path.mkdir(parents=True, exist_ok=True)
             if any(not entry.name.startswith(".") for entry in self.path.iterdir()):
                 raise FileError(f"{self.path} holds other files; give the job a folder of its own")
-            job = {"format": FORMAT, "seed": arguments.seed_or_new(seed), "engine": engine}
-            job |= {"values": values, "experiment": toml.dumps(experiment)}
+            job: dict[str, Any]
+            job = {"format": toml.format_of(experiment), "seed": arguments.seed_or_new(seed)}
+            job |= {"engine": engine, "values": values, "experiment": toml.dumps(experiment)}
             writing.write_bytes(manifest, json.dumps(job, indent=2).encode())
         saved = _read_manifest(manifest)
         differences = {
@@ -56,28 +57,39 @@ class Folder:
     def _file(self, point: int, run: int) -> Path:
         return self.path / f"point{point:04d}-run{run:06d}.parquet"
 
-    def read(self, point: int, run: int) -> NDArray[np.float64] | None:
+    def read(
+        self, point: int, run: int, experiment: Experiment
+    ) -> tuple[NDArray[np.float64], Layout] | None:
         """None for a run that is not there. One that is damaged is computed again."""
         try:
-            table, _ = parquet.read(self._file(point, run))
+            table, description = parquet.read(self._file(point, run))
         except FileNotFoundError:
             return None
         except FileError as error:
             warnings.warn(f"{error}; that run is computed again", KappaWarning, stacklevel=2)
             return None
-        return table.drop(columns="t").to_numpy()
+        table = table.drop(columns="t")
+        table.attrs.update(description)
+        return table.to_numpy(), traces.layout_of(table, experiment)
 
     def write(
-        self, point: int, run: int, rows: NDArray[np.float64], experiment: Experiment
+        self,
+        point: int,
+        run: int,
+        rows: NDArray[np.float64],
+        layout: Layout,
+        experiment: Experiment,
     ) -> None:
-        table: pd.DataFrame = traces.trace(rows, experiment._columns, experiment.interval)
-        parquet.write(table.reset_index(), {"kind": "run"}, self._file(point, run))
+        table: pd.DataFrame = traces.trace(rows, layout.columns, experiment.interval)
+        description = {"format": toml.format_of(experiment), "kind": "run"}
+        volumes = {"volumes": layout.volumes} if experiment.cell else {}
+        parquet.write(table.reset_index(), description | volumes, self._file(point, run))
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
     try:
         saved: dict[str, Any] = json.loads(path.read_bytes())
-        toml.check_format(saved["format"], FORMAT, str(path))
+        toml.check_format(saved["format"], str(path))
         saved = {key: saved[key] for key in ("seed", "engine", "values", "experiment")}
     except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
         raise FileError(f"{path} is cut off or damaged: {error}") from None

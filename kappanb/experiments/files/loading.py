@@ -7,25 +7,47 @@ from typing import Any
 
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.files import toml
+from kappanb.experiments.own_cell import Build, Cell
 from kappanb.language import limits, source
 
 _PARQUET = b"PAR1"
 MOST_BYTES = 4 * limits.FILE_BYTES
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read an Experiment, a Result, an Ensemble or a Sweep that `save` wrote."""
+def load(path: str | os.PathLike[str], *, cell: Cell | Build | None = None) -> Any:
+    """Read what `save` wrote. No code that a file names is imported or run.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML or Parquet file.
+    cell : Cell or callable, optional
+        What builds the experiment's own cell, so that it can run again. The function alone will
+        do if there are no mechanisms. The file's `rules_in` and values hold.
+
+    Returns
+    -------
+    Experiment, Result, Ensemble or Sweep
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     kn.examples.calcium_pump().save(f"{folder}/pump.toml")
+    ...     kn.load(f"{folder}/pump.toml").duration
+    30.0
+    """
     with open(path, "rb") as file:
         data = file.read(len(_PARQUET))
         if data == _PARQUET:
             from kappanb.experiments.files import parquet  # pyarrow is slow to import
 
-            return parquet.load(path)
+            return parquet.load(path, cell)
         data += file.read(MOST_BYTES)
-    return experiment_from(data, os.fspath(path))
+    return experiment_from(data, os.fspath(path), cell)
 
 
-def experiment_from(data: bytes, name: str) -> Experiment:
+def experiment_from(data: bytes, name: str, cell: Cell | Build | None = None) -> Experiment:
     if len(data) > MOST_BYTES:
         raise toml.FileError(f"{name} is larger than the limit of {MOST_BYTES:,} bytes")
-    return toml.loads(source.decode(data).replace("\r\n", "\n").replace("\r", "\n"), name)
+    return toml.loads(source.decode(data).replace("\r\n", "\n").replace("\r", "\n"), name, cell)

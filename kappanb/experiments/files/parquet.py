@@ -8,27 +8,36 @@ import json
 import os
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from kappanb.experiments import peaks
+from kappanb.experiments.columns import Layout
 from kappanb.experiments.ensemble import Ensemble, Sweep
 from kappanb.experiments.files import toml, writing
 from kappanb.experiments.files.toml import FileError
-from kappanb.experiments.result import Result
+from kappanb.experiments.own_cell import Build, Cell
+from kappanb.experiments.result import TRACES, Result
 from kappanb.experiments.statistics import Statistics
 
-FORMAT = 1
 KEY = b"kappanb"
+# Only plots use the peaks, so they are under a key of their own, which a reader may pass over.
+PEAKS_KEY = b"kappanb.peaks"
+MOST_PEAKS = 200_000  # of a trace
 
 
 def write(table: pd.DataFrame, description: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    writing.write_bytes(path, _encoded(table, {"format": FORMAT} | description))
+    writing.write_bytes(path, _encoded(table, description))
 
 
 def _encoded(table: pd.DataFrame, description: dict[str, Any]) -> bytes:
     arrow = pa.Table.from_pandas(table, preserve_index=False)
-    metadata = arrow.schema.metadata | {KEY: json.dumps(description).encode()}
+    described = {key: value for key, value in description.items() if key != "peaks"}
+    metadata = arrow.schema.metadata | {KEY: json.dumps(described).encode()}
+    if "peaks" in description:
+        metadata[PEAKS_KEY] = description["peaks"]
     buffer = io.BytesIO()
     pq.write_table(
         arrow.replace_schema_metadata(metadata),
@@ -49,7 +58,9 @@ def read(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
             raise FileError(f"{name} is cut off or damaged: {error}") from None
     if not isinstance(description, dict):
         raise FileError(f"{name} is a Parquet file, but kappanb did not write it; pandas reads it")
-    toml.check_format(description.pop("format", None), FORMAT, name)
+    toml.check_format(description.pop("format", None), name)
+    if PEAKS_KEY in arrow.schema.metadata:
+        description["peaks"] = arrow.schema.metadata[PEAKS_KEY]
     table: pd.DataFrame = arrow.to_pandas()
     table.attrs = {}
     return table, description
@@ -57,6 +68,7 @@ def read(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 def _common(saved: Result | Ensemble, kind: str) -> dict[str, Any]:
     return {
+        "format": toml.format_of(saved.experiment),
         "kind": kind,
         "experiment": toml.dumps(saved.experiment),
         "seed": saved.seed,
@@ -69,8 +81,25 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     description = _common(result, "result")
     description["attrs"] = {name: frame.attrs for name, frame in result._traces().items()}
     if result.voxels is not None:
-        description["voxels"] = base64.b64encode(_encoded(result.voxels, {})).decode()
+        description["voxels"] = _as_text(result.voxels)
+    found = [
+        pd.DataFrame(peaks.at_most(rows, MOST_PEAKS), columns=["t", "column", "value"]).assign(
+            trace=name
+        )
+        for name, rows in result._peaks.items()
+        if len(rows)
+    ]
+    if found:
+        description["peaks"] = _as_text(pd.concat(found))
     write(result.to_frame(), description, path)
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    return base64.b64encode(_encoded(table, {})).decode()
+
+
+def _from_text(text: str | bytes) -> pd.DataFrame:
+    return pd.read_parquet(io.BytesIO(base64.b64decode(text)))
 
 
 def save_ensemble(ensemble: Ensemble, path: str | os.PathLike[str]) -> None:
@@ -81,13 +110,16 @@ def save_ensemble(ensemble: Ensemble, path: str | os.PathLike[str]) -> None:
         "finished": [statistics.runs for statistics in ensemble._statistics],
         "keeps_runs": ensemble.runs is not None,
     }
+    if ensemble.experiment.cell:
+        layouts = (ensemble._layouts.get(point) for point in range(len(ensemble._points)))
+        description["layouts"] = [layout and layout._asdict() for layout in layouts]
     table = ensemble.to_frame()
     if ensemble.runs is None:
         states = [
-            statistics.to_frame(ensemble._columns, experiment.interval).assign(**point)
-            for point, experiment, statistics in zip(
-                ensemble._points, ensemble._experiments, ensemble._statistics, strict=True
-            )
+            ensemble._statistics[point]
+            .to_frame(layout.columns, ensemble._experiments[point].interval)
+            .assign(**ensemble._points[point])
+            for point, layout in ensemble._layouts.items()
         ]
         units = table.attrs
         table = pd.concat([table, *states], ignore_index=True)
@@ -95,7 +127,7 @@ def save_ensemble(ensemble: Ensemble, path: str | os.PathLike[str]) -> None:
     write(table, description, path)
 
 
-def load(path: str | os.PathLike[str]) -> Result | Ensemble:
+def load(path: str | os.PathLike[str], cell: Cell | Build | None) -> Result | Ensemble:
     table, description = read(path)
     name = os.fspath(path)
     readers: dict[str, Any] = {"result": _result, "ensemble": _ensemble}
@@ -103,7 +135,7 @@ def load(path: str | os.PathLike[str]) -> Result | Ensemble:
         if (kind := description.pop("kind")) not in readers:
             raise FileError(f"{name} holds one {kind} of a job; its folder resumes with folder=")
         common = {key: description.pop(key) for key in ("seed", "engine", "versions")}
-        experiment = toml.loads(description.pop("experiment"), name)
+        experiment = toml.loads(description.pop("experiment"), name, cell)
         loaded: Result | Ensemble = readers[kind](
             table, description, experiment=experiment, **common
         )
@@ -126,23 +158,30 @@ def _trace(
 def _result(table: pd.DataFrame, description: dict[str, Any], **common: Any) -> Result:
     frames: dict[str, Any] = {}
     attrs = description.pop("attrs")
-    for name in ("noisy", "deterministic"):
-        frame = frames[name] = _trace(table, name, ["t"], common["experiment"]._columns)
+    for name in TRACES:
+        frame = frames[name] = _trace(table, name, ["t"], list(table.columns.drop(["trace", "t"])))
         if frame is not None:
             frame.attrs = attrs[name]
     if encoded := description.pop("voxels", None):
-        frames["voxels"] = pd.read_parquet(io.BytesIO(base64.b64decode(encoded)))
+        frames["voxels"] = _from_text(encoded)
+    if encoded := description.pop("peaks", None):
+        by_trace = _from_text(encoded).groupby("trace")
+        frames["_peaks"] = {n: np.array(rows.drop(columns="trace")) for n, rows in by_trace}
     return Result(**frames, **common)
 
 
 def _ensemble(table: pd.DataFrame, description: dict[str, Any], **common: Any) -> Ensemble:
-    values, columns = description.pop("values"), common["experiment"]._columns
+    values = description.pop("values")
     keeps_runs, finished = description.pop("keeps_runs"), description.pop("finished")
     ensemble = (Sweep if values else Ensemble)(
         values=values, requested=description.pop("requested"), **common
     )
-    ensemble.deterministic = _trace(table, "deterministic", [*values, "t"], columns)
-    for number, point in enumerate(ensemble._points):
+    for number, layout in enumerate(description.pop("layouts", ())):
+        if layout:
+            ensemble._lay_out(number, Layout(layout["columns"], layout["volumes"]))
+    ensemble.deterministic = _trace(table, "deterministic", [*values, "t"], ensemble._columns)
+    for number, (columns, _) in ensemble._layouts.items():
+        point = ensemble._points[number]
         rows = table[(table[list(point)] == list(point.values())).all(axis=1)]
         if keeps_runs:
             for _, frame in rows[rows["trace"] == "noisy"].groupby("run"):

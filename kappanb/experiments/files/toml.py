@@ -3,25 +3,45 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 import tomllib
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import tomli_w
 
+from kappanb import arguments
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.geometry import Dendrite, Spine
 from kappanb.experiments.inputs import INPUTS, Input
+from kappanb.experiments.observables import follows_mixture
+from kappanb.experiments.own_cell import Build, Cell
 from kappanb.language import model, source
-from kappanb.language.diagnostics import KappaError, suggest
+from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 
-FORMAT = 1
+NEWEST_FORMAT = 2  # of TOML, Parquet and job.json alike
 _HEADER = "# A kappanb experiment. Units are NEURON's: ms, mV, um, mM, S/cm2, uS and nA.\n"
 _MODEL_KEYS = ("dialect", "time_units", "files", "switched_off", "values", "text")
+_CELL_KEYS = ("function", "digest", "mechanisms", "rules_in", "values")
+# A string or a comment, or else a space that TOML does not allow, as from a web page
+_ODD_SPACE = re.compile(
+    r'("""(?:\\.|[^\\])*?"{3,5}|'
+    r"'''.*?'{3,5}|"
+    r'"(?:\\.|[^"\\\n])*"|'
+    r"'[^'\n]*'|#[^\n]*)"
+    r"|[\u00a0\u2000-\u200b\u202f\u3000\ufeff]",
+    re.DOTALL,
+)
 
 
 class FileError(ValueError):
     """A saved file cannot be read."""
+
+
+def format_of(experiment: Experiment) -> int:
+    """The oldest that can hold it, so that earlier releases read all they can."""
+    return 2 if experiment.cell else 1
 
 
 def dumps(experiment: Experiment) -> str:
@@ -30,6 +50,10 @@ def dumps(experiment: Experiment) -> str:
         name: {"type": type(part).__name__} | _plain(part)
         for name, part in experiment.inputs.items()
     }
+    if cell := experiment.cell:
+        named = {"function": cell.name, "digest": cell._digest, "mechanisms": cell.mechanisms}
+        chosen = {"rules_in": list(cell.rules_in), "values": dict(cell._values)}
+        document["cell"] = _filled({k: v for k, v in named.items() if v is not None} | chosen)
     texts = {part.name: part.text or "\n" for part in rules._sources}
     described = {
         "dialect": rules.dialect,
@@ -39,7 +63,7 @@ def dumps(experiment: Experiment) -> str:
         "values": dict(rules._values),
         "text": texts,
     }
-    document = {"format": FORMAT, **document, "model": _filled(described)}
+    document = {"format": format_of(experiment), **document, "model": _filled(described)}
     return _HEADER + tomli_w.dumps(_filled(document), multiline_strings=True)
 
 
@@ -57,30 +81,45 @@ def _filled(table: dict[str, Any]) -> dict[str, Any]:
     return {k: dict(v) if isinstance(v, Mapping) else v for k, v in kept.items()}
 
 
-def loads(text: str, name: str) -> Experiment:
+def loads(text: str, name: str, cell: Cell | Build | None = None) -> Experiment:
+    text = _ODD_SPACE.sub(lambda found: found[1] or " ", text)
     try:
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise FileError(f"{name} is not valid TOML, or is cut off: {error}") from None
-    check_format(document.pop("format", None), FORMAT, name)
+        raise FileError(f"{name} {_why_not_toml(text, str(error))}") from None
+    check_format(document.pop("format", None), name)
     try:
-        return _experiment(document)
+        return _experiment(document, cell)
     except KappaError:
         raise
     except (TypeError, ValueError) as error:
         raise FileError(f"{name}: {error}") from None
 
 
-def check_format(version: object, newest: int, name: str) -> None:
-    if type(version) is not int or version < 1:
-        raise FileError(f"{name} has no format version; a kappanb file says `format = {newest}`")
-    if version > newest:
+def _why_not_toml(text: str, error: str) -> str:
+    """Only a fault in the last line can be that of a file that is cut off."""
+    lines, place = text.split("\n"), re.search(r"at line (\d+)", error)
+    if not place or int(place[1]) >= len(lines):
+        return f"is not valid TOML, or is cut off: {error}"
+    line = lines[int(place[1]) - 1][:200]
+    odd = re.search(r"[^\t -~]", line.partition("#")[0])
+    hint = f"\nThat line has the character {odd[0]!r} (U+{ord(odd[0]):04X})." if odd else ""
+    return f"is not valid TOML: {error}\n    {line}{hint}"
+
+
+def check_format(version: object, name: str) -> None:
+    if version is None:
+        raise FileError(f"{name} has no format version; a kappanb file says `format = 1`")
+    if not re.fullmatch(r"[1-9]\d{0,8}(\.0)?", str(version).strip()):
+        raise FileError(f"{name}: format must be a whole number, such as 1, not {version!r}")
+    if float(str(version)) > NEWEST_FORMAT:
         raise FileError(
-            f"{name} has format {version}, from a newer kappanb; this one reads up to {newest}"
+            f"{name} has format {version}, from a newer kappanb; "
+            f"this one reads up to {NEWEST_FORMAT}"
         )
 
 
-def _experiment(document: dict[str, Any]) -> Experiment:
+def _experiment(document: dict[str, Any], cell: Cell | Build | None) -> Experiment:
     _check_keys(document, _fields(Experiment), "")
     parts: dict[str, Any] = {"model": _model(document.get("model")), "spine": None}
     if "spine" in document:
@@ -89,11 +128,28 @@ def _experiment(document: dict[str, Any]) -> Experiment:
             given = _check_keys(spine["dendrite"], _fields(Dendrite), "spine.dendrite.")
             spine["dendrite"] = Dendrite(**given)
         parts["spine"] = Spine(**spine)
+    if "cell" in document:
+        named = _cell(document["cell"])
+        parts["cell"] = named if cell is None else named._built_by(cell)
+    elif cell is not None:
+        raise ValueError("it has no cell of its own, so there is no use for cell=")
     inputs = _table(document.get("inputs", {}), "inputs")
     parts["inputs"] = {name: _input(name, table) for name, table in inputs.items()}
     for name in ("ions", "initial", "outside"):
         _table(document.get(name, {}), name)
     return Experiment(**(document | parts))
+
+
+def _cell(table: Any) -> Cell:
+    given: dict[str, Any] = {"digest": "", "rules_in": ["head"]} | _check_keys(
+        table, _CELL_KEYS, "cell."
+    )
+    for key in ("function", "digest", *({"mechanisms"} & given.keys())):
+        if not isinstance(given.get(key), str):
+            raise ValueError(f"cell.{key} must be text in quotes, not {given.get(key)!r}")
+    values = _table(given.get("values", {}), "cell.values")
+    names = given["function"], given.get("mechanisms"), given["rules_in"]
+    return Cell._named(*names, values, given["digest"])
 
 
 def _input(name: str, table: Any) -> Input:
@@ -113,6 +169,15 @@ def _model(table: Any) -> model.Model:
     sources = tuple(source.from_text(texts[name], name) for name in names)
     rules = model.read(sources, given.get("dialect"), given.get("time_units", "ms"))
     values = _table(given.get("values", {}), "model.values")
+    # `with_values` refuses these, but a file may have them, and its traces were made so.
+    held = [name for name in values if name in rules.observables and follows_mixture(rules, name)]
+    for name in held:
+        message = (
+            f"[model.values] holds the observable '{name}' at {values[name]}, whatever happens"
+        )
+        warnings.warn(message, KappaWarning, stacklevel=2)
+    fixed = sorted((name, arguments.finite(name, values.pop(name))) for name in held)
+    rules = dataclasses.replace(rules, _values=tuple(fixed))
     return rules.with_values(values).without_rules(*given.get("switched_off", ()))
 
 
