@@ -10,21 +10,23 @@ from numpy.typing import NDArray
 
 from kappanb.engines import species
 from kappanb.engines.compiled import CompiledEngine
-from kappanb.engines.deterministic import meaning
+from kappanb.engines.deterministic.discreteness import no_twin_for
 from kappanb.engines.deterministic.kernel import loop
-from kappanb.engines.deterministic.kernel.rosenbrock import interpolate
+from kappanb.engines.deterministic.kernel.polynomials import value_at
 from kappanb.engines.deterministic.network import Reaction, net_change
 from kappanb.engines.deterministic.tables import tables_for
 from kappanb.engines.engine import Complex
+from kappanb.engines.kernel.port import Request
 from kappanb.engines.kernel.sheet import TIME
 from kappanb.engines.plan import Start
+from kappanb.language.diagnostics import KappaError
 from kappanb.language.program import Apply
 from kappanb.language.rules import Rule
 from kappanb.native import Memory, Struct
 
 Vector = NDArray[np.float64]
-CHATTER = 50  # firings of one %mod in next to no time
-TRACE = 1e-9  # molecules, below which a species is not listed
+MOST_FIRINGS_AT_ONCE = 50  # of one %mod
+NEGLIGIBLE = 1e-9  # molecules, below which a species is not listed
 
 
 class DeterministicEngine(CompiledEngine):
@@ -33,7 +35,7 @@ class DeterministicEngine(CompiledEngine):
         self._memory = Memory()
         self._system = system = tables.new_system(self._memory)
         self._amounts = system.amounts.start.numpy()
-        self._fired_at = [deque[float](maxlen=CHATTER) for _ in tables.conditions]
+        self._fired_at = [deque[float](maxlen=MOST_FIRINGS_AT_ONCE) for _ in tables.conditions]
         super().__init__(tables, system.port, system.sheet, system.agenda)
         self._begin(start)
 
@@ -42,12 +44,12 @@ class DeterministicEngine(CompiledEngine):
 
     def complexes(self) -> list[Complex]:
         system, network = self._system, self._tables.network
-        curve, size, elapsed = system.amounts, system.size, system.elapsed
-        present = np.array([interpolate(curve, i, size, elapsed) for i in range(system.unknowns)])
+        fraction = system.elapsed / system.size
+        present = np.array([value_at(system.amounts, i, fraction) for i in range(system.unknowns)])
         for ion in system.ions:
             present[ion.entering] += ion.owed
         amounts = zip(network.species, present[self._tables.rank].tolist(), strict=False)
-        return species.listed({s: n for s, n in amounts if n > TRACE}, network.signatures)
+        return species.listed({s: n for s, n in amounts if n > NEGLIGIBLE}, network.signatures)
 
     def _advance(self, duration: float) -> None:
         loop.advance(self._system, duration)
@@ -79,7 +81,7 @@ class DeterministicEngine(CompiledEngine):
             return times
         multiplicity = np.array([self._tables.network.reactions[r] for r in reactions], float)
         reactants = [[place[rank[s]] for s in reaction.reactants] for reaction in reactions]
-        amounts[involved], done = _exhaust(
+        amounts[involved], done = _apply_by_mass_action(
             stoichiometry, multiplicity, reactants, amounts[involved], times
         )
         return done
@@ -91,12 +93,12 @@ class DeterministicEngine(CompiledEngine):
         trigger.holds = bool(self._value(mod.condition))
         changes_mixture = any(isinstance(effect, Apply) for effect in mod.effects)
         if trigger.live and trigger.holds and changes_mixture and not mod.alarm:
-            raise meaning.no_meaning("a change to the mixture after every event", mod.place)
+            raise no_twin_for("a change to the mixture after every event", mod.place)
         if not mod.alarm:
             times = self._fired_at[index]
             times.append(self._now)
             if len(times) == times.maxlen and times[-1] - times[0] < 1e-6 * max(times[0], 1):
-                raise meaning.no_meaning("a %mod that switches back and forth at once", mod.place)
+                raise no_twin_for("a %mod that switches back and forth at once", mod.place)
 
     def _count(self) -> None:
         now = self._values[TIME]
@@ -130,17 +132,25 @@ class DeterministicEngine(CompiledEngine):
 
     def _firings(self) -> list[float]:
         firings = [0.0] * len(self._tables.rules)
-        for drive, rate in zip(self._tables.drives, self._system.rates, strict=True):
-            if drive.token is None:
-                firings[drive.rule] += rate.fired + rate.flow * self._system.elapsed
+        for group, rate in zip(self._tables.groups, self._system.rates, strict=True):
+            if group.token is None:
+                firings[group.rule] += rate.fired + rate.flow * self._system.elapsed
         return firings
 
     def _rate_fault(self, index: int) -> tuple[Rule, float]:
-        drive = self._tables.drives[index]
-        return self._tables.rules[drive.rule], self._values[drive.rate.formula.cell]
+        group = self._tables.groups[index]
+        return self._tables.rules[group.rule], self._values[group.rate.formula.cell]
+
+    def _fault(self, request: int, index: int) -> KappaError:
+        if request == Request.BAD_RATE and self._system.rates[index].overflowed:
+            rule, _ = self._rate_fault(index)
+            return KappaError(
+                f"the rate of rule '{rule.name}' overflows at t = {self._now:g} ms", rule.place
+            )
+        return super()._fault(request, index)
 
 
-def _exhaust(
+def _apply_by_mass_action(
     stoichiometry: Vector,
     multiplicity: Vector,
     reactants: list[list[int]],

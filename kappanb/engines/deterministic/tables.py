@@ -8,11 +8,13 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from kappanb.engines.compiled import Tables
-from kappanb.engines.deterministic import meaning
+from kappanb.engines.deterministic.discreteness import refuse_discrete_features
 from kappanb.engines.deterministic.kernel import loop
+from kappanb.engines.deterministic.kernel.enclosures import POINTS, Enclosures
 from kappanb.engines.deterministic.kernel.linear import Matrix
+from kappanb.engines.deterministic.kernel.polynomials import HIGHEST_DEGREE, Polynomials, Vector
 from kappanb.engines.deterministic.kernel.rosenbrock import LONGEST
-from kappanb.engines.deterministic.kernel.state import Curve, Factors, Ion, Rate, System
+from kappanb.engines.deterministic.kernel.state import Factors, Ion, Rate, System
 from kappanb.engines.deterministic.network import Reaction, net_change, plan_network
 from kappanb.engines.deterministic.sparsity import eliminate
 from kappanb.engines.formulas import Compiled
@@ -32,11 +34,12 @@ KEPT_FACTORISATIONS = 6
 MOST_FEEDBACK = 200
 
 
-class Drive(NamedTuple):
+class RateGroup(NamedTuple):
     """Reactions that share one rate constant."""
 
     rule: int
     rate: Compiled
+    uncapped: int  # the cell of the rule's rate, which may be infinite
     reactions: list[Reaction]
     token: int | None = None  # the unknown that they change, in place of their species
 
@@ -48,7 +51,7 @@ def tables_for(plan: Plan) -> DeterministicTables:
 
 class DeterministicTables(Tables):
     def __init__(self, plan: Plan) -> None:
-        meaning.check(plan.program)
+        refuse_discrete_features(plan.program)
         self.network = plan_network(plan)
         super().__init__(plan)
         species = len(self.network.species)
@@ -57,7 +60,7 @@ class DeterministicTables(Tables):
         self.reactions_of: dict[int, list[Reaction]] = defaultdict(list)
         for reaction in self.network.reactions:
             self.reactions_of[reaction.scheme].append(reaction)
-        self.drives = [d for rule in range(self.first_crossing) for d in self._drives_of(rule)]
+        self.groups = [g for rule in range(self.first_crossing) for g in self._groups_of(rule)]
         self._readout: dict[int, Row] = {
             cell: self.network.counts(pattern) for pattern, cell in self.formulas.counted.items()
         }
@@ -65,32 +68,33 @@ class DeterministicTables(Tables):
             self._readout[cell] = {self.token_unknowns[name]: 1}
         self._lay_out()
 
-    def _drives_of(self, index: int) -> Iterable[Drive]:
+    def _groups_of(self, index: int) -> Iterable[RateGroup]:
         rule, formulas = self.rules[index], self.formulas
         by_rate = defaultdict(list)
         for reaction in self.reactions_of[index]:
             by_rate[rule.unary_rate is not None and len(reaction.reactants) == 1].append(reaction)
         for unary, reactions in by_rate.items():
-            rate = formulas.capped(formulas.rate(rule, unary), INSTANT)
-            yield Drive(index, formulas.compile(rate), reactions)
+            uncapped = formulas.rate(rule, unary)
+            rate = formulas.capped(uncapped, INSTANT)
+            yield RateGroup(index, formulas.compile(rate), uncapped, reactions)
             for amount, token in rule.tokens:
                 product = formulas.combine(MULTIPLY, [rate, formulas.cell(amount)])
                 unknown = self.token_unknowns[token.name]
-                yield Drive(index, formulas.compile(product), reactions, unknown)
+                yield RateGroup(index, formulas.compile(product), uncapped, reactions, unknown)
 
     def _lay_out(self) -> None:
         memory = self.memory
-        listed = [(drive, reaction) for drive in self.drives for reaction in drive.reactions]
+        listed = [(group, reaction) for group in self.groups for reaction in group.reactions]
         order = max([2, *(len(reaction.reactants) for _, reaction in listed)])
         changes: dict[int, dict[int, float]] = defaultdict(dict)
         partials: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
-        for column, (drive, reaction) in enumerate(listed):
-            change = net_change(reaction) if drive.token is None else {drive.token: 1}
+        for column, (group, reaction) in enumerate(listed):
+            change = net_change(reaction) if group.token is None else {group.token: 1}
             for unknown, amount in change.items():
                 changes[unknown][column] = amount
                 for position, reactant in enumerate(reaction.reactants):
                     partials[unknown, reactant][column * order + position] = amount
-        read = {cell for drive in self.drives for cell in drive.rate.inputs}
+        read = {cell for group in self.groups for cell in group.rate.inputs}
         feedback = {unknown for cell in read for unknown in self._readout.get(cell, ())}
         feedback = feedback if len(feedback) <= MOST_FEEDBACK else set()
         steered = (
@@ -106,6 +110,7 @@ class DeterministicTables(Tables):
         self.rank, rows = eliminate(self.unknowns, entries)
         rank, by_rank = self.rank, sorted(range(self.unknowns), key=self.rank.__getitem__)
         self._pattern = self._matrix(dict.fromkeys(row, 0.0) for row in rows)
+        varying = [group.rate.formula.cell for group in self.groups if group.rate.inputs]
         work_of_factoring = sum(len(row) ** 2 // 4 for row in rows)
         self._template = System(
             unknowns=self.unknowns,
@@ -137,11 +142,20 @@ class DeterministicTables(Tables):
             rates_read_state=not read.isdisjoint(self._readout),
             rates_read_time=TIME in read,
             rates_read_voltage=VOLTAGE in read,
+            varying_rates=self.formulas.compile(*varying).formula,
+            watched=memory.array(
+                Int32,
+                (
+                    index
+                    for index, mod in enumerate(self.plan.program.interventions)
+                    if not mod.alarm and self.conditions[index].inputs - {TIME}
+                ),
+            ),
             outputs=self.outputs.formula,
             output_cells=self.output_cells,
             size=1.0,
             next_size=2.0**-10,
-            calm=LONGEST,
+            steady_for=LONGEST,
             jacobian_life=work_of_factoring // (len(self._pattern.columns) + len(listed) + 1),
             **(TOLERANCES_COUPLED if self.plan.coupled else TOLERANCES_ALONE),
         )
@@ -172,20 +186,32 @@ class DeterministicTables(Tables):
         system.sheet = self.formulas.new_sheet(memory)
         system.agenda = self.new_agenda(memory)
         rates, first = [], 0
-        for drive in self.drives:
-            stop = first + len(drive.reactions)
-            rates.append(Rate(drive.rate.formula, first, stop, drive.token is not None))
+        for group in self.groups:
+            stop = first + len(group.reactions)
+            rates.append(
+                Rate(group.rate.formula, group.uncapped, first, stop, group.token is not None)
+            )
             first = stop
         system.rates = memory.array(Rate, rates)
         system.ions = memory.array(Ion, self._ions)
         size, entries = self.unknowns + 1, len(self._pattern.columns)
-        system.amounts = Curve(*(memory.zeros(float, size) for _ in range(3)))
-        system.readings = Curve(*(memory.zeros(float, len(self._readout)) for _ in range(3)))
-        for vector in ("trial", "f0", "f1", "f2", "drift"):
+        system.amounts = _polynomials(memory, size)
+        system.readings = _polynomials(memory, len(self._readout))
+        cells = len(system.sheet.values)
+        system.enclosures = Enclosures(
+            low=memory.zeros(float, cells * POINTS),
+            high=memory.zeros(float, cells * POINTS),
+            abrupt=memory.zeros(bool, cells),
+            false_alarms=memory.zeros(float, cells),
+            last_value=memory.zeros(float, cells),
+            work=memory.zeros(float, POINTS),
+        )
+        for vector in ("rounding", "trial", "k1", "k2", "f0", "f1", "f2", "time_derivative"):
             setattr(system, vector, memory.zeros(float, size))
         system.amounts.start[self.unknowns] = system.trial[self.unknowns] = 1.0
         system.scratch = memory.zeros(float, size + len(self._readout))
         system.flux = memory.zeros(float, first)
+        system.unseen_flux = memory.zeros(float, first)
         system.partials = memory.zeros(float, first * system.order)
         system.jacobian = memory.zeros(float, entries)
         system.factors = memory.array(
@@ -200,3 +226,8 @@ class DeterministicTables(Tables):
             ),
         )
         return system
+
+
+def _polynomials(memory: Memory, count: int) -> Polynomials:
+    terms = [Vector(memory.zeros(float, count)) for _ in range(HIGHEST_DEGREE)]
+    return Polynomials(memory.zeros(float, count), memory.array(Vector, terms))

@@ -1,7 +1,7 @@
-"""Interval arithmetic: bounds on a formula while only time passes.
+"""Interval arithmetic (Moore): bounds on a formula while only time passes.
 
-The bounds make thinning exact for rates that depend on [T], and locate the moment at which
-a condition on [T] changes.
+Every value that the formula takes lies within its bounds, up to rounding. That makes thinning
+exact for rates that depend on [T], and locates the moment at which a condition on [T] changes.
 """
 
 import math
@@ -13,6 +13,9 @@ from kappanb.engines.kernel.sheet import TIME, Formula, Sheet, evaluate, operate
 from kappanb.native import inlined, kernel
 
 Interval = tuple[float, float]
+
+TRIES = 10_000  # between two looks at how a search gets on
+SAMPLES = 1024  # of a search that has stalled
 
 
 @kernel
@@ -28,7 +31,7 @@ def bounds(sheet: Sheet, formula: Formula, start: float, stop: float) -> Interva
             lowest = highest = values[step.target]
         else:
             a, b, c = step.a, step.b, step.c
-            lowest, highest = _image(
+            lowest, highest = image(
                 step.operator, (low[a], high[a]), (low[b], high[b]), (low[c], high[c])
             )
         low[step.target] = -math.inf if math.isnan(lowest) else lowest
@@ -37,7 +40,8 @@ def bounds(sheet: Sheet, formula: Formula, start: float, stop: float) -> Interva
 
 
 @kernel
-def _image(operator: int, a: Interval, b: Interval, c: Interval) -> Interval:
+def image(operator: int, a: Interval, b: Interval, c: Interval) -> Interval:
+    """Bounds on the result of one instruction. An end that is NaN is unknown."""
     everything = (-math.inf, math.inf)
     if a[0] == a[1] and b[0] == b[1] and c[0] == c[1]:
         exact = operate(operator, a[0], b[0], c[0])
@@ -53,7 +57,7 @@ def _image(operator: int, a: Interval, b: Interval, c: Interval) -> Interval:
         return everything
     if operator == ops.DIVIDE and b[0] <= 0 <= b[1]:
         return everything
-    if operator == ops.MODULO and (b[0] != b[1] or np.trunc(a[0] / b[0]) != np.trunc(a[1] / b[0])):
+    if operator == ops.MODULO and wraps(a, b):
         size = max(abs(b[0]), abs(b[1]))
         return -size if a[0] < 0 else 0.0, size
     lowest, highest = _corners(operator, a, b)
@@ -63,6 +67,13 @@ def _image(operator: int, a: Interval, b: Interval, c: Interval) -> Interval:
         if a[1] > 0:
             return min(lowest, 0.0), highest
     return lowest, highest
+
+
+@kernel
+def wraps(a: Interval, b: Interval) -> bool:
+    """Whether `a` modulo `b` may jump."""
+    lowest, highest = _corners(ops.DIVIDE, a, b)
+    return bool(b[0] <= 0 <= b[1] or np.trunc(lowest) != np.trunc(highest) or math.isinf(lowest))
 
 
 @kernel
@@ -93,12 +104,21 @@ def _reaches(a: Interval, point: float, period: float) -> bool:
     return bool(not np.ceil((a[0] - point) / period) > np.floor((a[1] - point) / period))
 
 
+@inlined
+def stalled(before: float, now: float) -> bool:
+    """Whether TRIES got next to nowhere, as with bounds on [T] * [T] < [T] ^ 2 + 1e-9."""
+    return now - before < 1e-3 * max(abs(now), 1.0)
+
+
 @kernel
 def first_change(sheet: Sheet, condition: Formula, holds: bool, start: float, stop: float) -> float:
     """The first time in (start, stop] at which the condition differs from `holds`, or inf."""
     truth = 1.0 if holds else 0.0
-    now, width, finest, tries = start, stop - start, 0.0, 0
+    now, before, width, finest, tries, unresolved = start, start, stop - start, 0.0, 0, 0
     while now < stop:
+        tries += 1
+        if tries % TRIES == 0:
+            finest, before = (stop - start) / SAMPLES if stalled(before, now) else finest, now
         ahead = min(now + width, stop)
         lowest, highest = bounds(sheet, condition, now, ahead)
         middle = now + (ahead - now) / 2
@@ -108,10 +128,21 @@ def first_change(sheet: Sheet, condition: Formula, holds: bool, start: float, st
                 continue
             sheet.values[TIME] = ahead
             if evaluate(sheet, condition) != truth:
-                return ahead
+                return _bisect(sheet, condition, truth, now, ahead)
             # Bounds that never tighten, as those of [T] - [T], leave only sampling.
-            tries += 1
-            if tries > 64:
-                finest = min(4 * width, (stop - start) / 1024)
+            unresolved += 1
+            if unresolved > 64:
+                finest = max(finest, min(4 * width, (stop - start) / SAMPLES))
         now, width = ahead, 2 * width
     return math.inf
+
+
+@inlined
+def _bisect(sheet: Sheet, condition: Formula, truth: float, before: float, after: float) -> float:
+    middle = before + (after - before) / 2
+    while before < middle < after:
+        sheet.values[TIME] = middle
+        before, after = (middle, after) if evaluate(sheet, condition) == truth else (before, middle)
+        middle = before + (after - before) / 2
+    sheet.values[TIME] = after
+    return after

@@ -1,15 +1,20 @@
-"""The right-hand side of the ODEs, and its Jacobian."""
+"""Mass-action kinetics: the right-hand side of the ODEs, and its Jacobian.
+
+The derivative is the stoichiometry times the fluxes, so it conserves whatever the rules conserve.
+"""
 
 import math
 
 from kappanb.engines.deterministic.kernel.linear import multiply
 from kappanb.engines.deterministic.kernel.state import Ion, Rate, System
 from kappanb.engines.kernel.port import Request, ask
-from kappanb.engines.kernel.sheet import TIME, evaluate
+from kappanb.engines.kernel.sheet import CHOOSE, TIME, Sheet, evaluate
 from kappanb.native import Array, inlined, kernel
 
 SCARCE = 1e-3  # molecules: below this, an outward current starves
 PRESENT = 1e-9  # molecules
+ROUNDING = 1e-6  # of its largest value: so far a rate may fall below 0
+LARGEST_RATE = 1e200  # per ms: beyond this, its products with amounts and steps may overflow
 
 
 @inlined
@@ -34,7 +39,7 @@ def _constant(system: System, rate: Rate) -> float:
 
 
 @inlined
-def _mass_action(system: System, reaction: int, y: Array[float]) -> float:
+def mass_action(system: System, reaction: int, y: Array[float]) -> float:
     reactants, first = system.reactants, reaction * system.order
     product = system.multiplicity[reaction] * y[reactants[first]] * y[reactants[first + 1]]
     for position in range(first + 2, first + system.order):
@@ -48,7 +53,7 @@ def derivative(system: System, time: float, y: Array[float], f: Array[float]) ->
     for rate in system.rates:
         constant = _constant(system, rate)
         for reaction in range(rate.first, rate.stop):
-            system.flux[reaction] = constant * _mass_action(system, reaction, y)
+            system.flux[reaction] = constant * mass_action(system, reaction, y)
     multiply(system.stoichiometry, system.flux, f)
     for ion in system.ions:
         if ion.assumed >= 0:
@@ -75,10 +80,30 @@ def check_rates(system: System, y: Array[float]) -> None:
         value = system.sheet.values[rate.formula.cell]
         if value < math.inf:
             rate.largest = max(rate.largest, value)
-        if math.isnan(value) or (value < -1e-6 * rate.largest and not rate.signed):
+        negative = value < -ROUNDING * rate.largest and not rate.signed
+        rate.overflowed = _overflows(system.sheet, rate)
+        if math.isnan(value) or negative or rate.overflowed:
             for reaction in range(rate.first, rate.stop):
-                if _mass_action(system, reaction, y) > PRESENT:
+                if mass_action(system, reaction, y) > PRESENT:
                     ask(system.port, Request.BAD_RATE.value, index)
+
+
+@inlined
+def _overflows(sheet: Sheet, rate: Rate) -> bool:
+    """An infinity that the model spells out, or gets from a division by 0, is no overflow."""
+    values, steps, cell = sheet.values, rate.formula.instructions, rate.uncapped
+    if not math.isinf(values[cell]):
+        return len(steps) > 0 and abs(values[rate.formula.cell]) > LARGEST_RATE
+    for index in range(len(steps) - 1, -1, -1):  # back to where the infinity began
+        step = steps[index]
+        if step.target == cell and not sheet.pinned[cell]:
+            if step.operator == CHOOSE:
+                cell = step.b if values[step.a] != 0 else step.c
+            elif math.isinf(values[step.a]) or math.isinf(values[step.b]):
+                cell = step.a if math.isinf(values[step.a]) else step.b
+            else:
+                return values[step.a] != 0 and values[step.b] != 0
+    return False
 
 
 @kernel
@@ -101,14 +126,14 @@ def update_jacobian(system: System, time: float) -> None:
             slope = min(ion.assumed, 0.0) * (free - abs(y[species])) / (free * free)
             system.jacobian[system.diagonal[species]] += slope
     for column in system.feedback:
-        _difference(system, time, column)
+        _column_by_differences(system, time, column)
     system.jacobian_age = 0
     for factors in system.factors:
         factors.size = 0.0
 
 
 @inlined
-def _difference(system: System, time: float, column: int) -> None:
+def _column_by_differences(system: System, time: float, column: int) -> None:
     y, pattern = system.amounts.start, system.factors[0].matrix
     kept = y[column]
     y[column] += 1e-7 * abs(kept) + system.absolute_tolerance

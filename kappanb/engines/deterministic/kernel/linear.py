@@ -1,4 +1,7 @@
-"""Sparse matrices by rows, and LU without pivoting on a pattern that has room for its fill."""
+"""Compressed sparse rows, and Doolittle's LU decomposition without pivoting.
+
+A row's columns ascend, and the pattern of a matrix that is factorised has room for its fill.
+"""
 
 from kappanb.native import Array, Int32, Struct, inlined, kernel, struct
 

@@ -1,16 +1,19 @@
-"""Advancing the ODEs.
+"""Advancing the ODEs by dense output.
 
 The solver runs ahead in steps of its own, often much longer than NEURON's, and the present is
 read off its interpolant. A step is cut short when an input strays or an intervention is due.
+What came in beyond the influx that a step assumed is owed to the free ions, so charge is exact.
 """
 
 import math
 
-from kappanb.engines.deterministic.kernel.kinetics import set_time, total_of
+from kappanb.engines.deterministic.kernel.conditions import first_due, read_at
+from kappanb.engines.deterministic.kernel.kinetics import total_of
 from kappanb.engines.deterministic.kernel.linear import multiply
-from kappanb.engines.deterministic.kernel.rosenbrock import LONGEST, interpolate, take_step
+from kappanb.engines.deterministic.kernel.polynomials import change_at
+from kappanb.engines.deterministic.kernel.rosenbrock import LONGEST, take_step
 from kappanb.engines.deterministic.kernel.state import System
-from kappanb.engines.kernel.agenda import any_changed, intervene, next_due, short_of
+from kappanb.engines.kernel.agenda import intervene, short_of
 from kappanb.engines.kernel.port import RUNNING, pass_time
 from kappanb.engines.kernel.sheet import VOLTAGE, evaluate
 from kappanb.native import entry, inlined, kernel
@@ -26,8 +29,9 @@ def advance(system: System, duration: float) -> int:
     while port.status == RUNNING and remaining > 0:
         if not system.stepping:
             _begin_step(system)
+            continue
         stride = min(remaining, system.size - system.elapsed)
-        due = _due(system, stride, end) if system.agenda.live else math.inf
+        due = first_due(system, stride, end) if system.agenda.live else math.inf
         if due < math.inf:
             stride = min(max(due - system.origin - system.elapsed, 0.0), stride)
         finished = stride == system.size - system.elapsed
@@ -36,13 +40,13 @@ def advance(system: System, duration: float) -> int:
         for index in range(len(system.ions)):
             system.ions[index].owed += (port.influx[index] - system.ions[index].assumed) * stride
         if finished:
-            system.calm = min(2 * system.calm, LONGEST)
+            system.steady_for = min(2 * system.steady_for, LONGEST)
         if finished or due < math.inf:
             _commit(system)
         if system.agenda.live:
             _read_present(system)
             now = due if due < math.inf else min(system.origin + system.elapsed, short_of(end))
-            intervene(system.agenda, system.sheet, port, now, False)
+            _intervene(system, now)
     if port.status == RUNNING:
         pass_time(port, duration)
         system.origin = port.time - system.elapsed
@@ -64,9 +68,9 @@ def _read_inputs(system: System, duration: float) -> None:
             owed = ion.owed + (influx - ion.assumed) * duration
             allowed = system.absolute_tolerance + system.lag_tolerance * free
             starving = min(influx, ion.assumed) < 0 and free < 1
-            strayed |= abs(owed) > allowed or free + owed < 0 or starving
+            strayed |= abs(owed) > allowed or free + owed < 0 or starving or system.near_feature
     if strayed and system.stepping:
-        system.calm = max(system.elapsed, duration)
+        system.steady_for = max(system.elapsed, duration)
         _commit(system)
 
 
@@ -80,7 +84,7 @@ def _begin_step(system: System) -> None:
             system.jacobian_age = system.jacobian_life
         ion.assumed = influx
     take_step(system)
-    system.stepping = True
+    system.stepping = system.port.status == RUNNING
 
 
 @kernel
@@ -88,9 +92,13 @@ def _commit(system: System) -> None:
     """Make the present the start of the next step."""
     if not system.stepping:
         return
-    y = system.amounts.start
+    y, rounding, fraction = system.amounts.start, system.rounding, system.elapsed / system.size
+    # Kahan's sum, or the short steps before a threshold would never reach it.
     for index in range(system.unknowns):
-        y[index] = interpolate(system.amounts, index, system.size, system.elapsed)
+        change = change_at(system.amounts, index, fraction) - rounding[index]
+        later = y[index] + change
+        rounding[index] = (later - y[index]) - change
+        y[index] = later
     for ion in system.ions:
         y[ion.entering] += ion.owed
         ion.owed = 0.0
@@ -101,44 +109,16 @@ def _commit(system: System) -> None:
 
 
 @kernel
-def _read_at(system: System, elapsed: float) -> None:
-    """Put the counts and tokens of a moment within the step on the sheet."""
-    values, cells = system.sheet.values, system.readout_cells
-    for row in range(len(cells)):
-        values[cells[row]] = interpolate(system.readings, row, system.size, elapsed)
-    for ion in system.ions:
-        for row in ion.cells:
-            values[cells[row]] += ion.owed
-    for row in range(system.counts):
-        values[cells[row]] = max(values[cells[row]], 0.0)
-    set_time(system, system.origin + elapsed)
-
-
-@kernel
 def _read_present(system: System) -> None:
     if not system.stepping:
         multiply(system.readout, system.amounts.start, system.readings.start)
-    _read_at(system, system.elapsed)
+    read_at(system, system.elapsed)
 
 
-@kernel
-def _due(system: System, stride: float, end: float) -> float:
-    """When, within the stride, a trigger's time comes or its condition changes; else inf."""
-    early, late = system.elapsed, system.elapsed + stride
-    _read_at(system, early)
-    until = min(system.origin + late, short_of(end))
-    due = next_due(system.agenda, system.sheet, until)
-    late = max(min(due, until) - system.origin, early)
-    _read_at(system, late)
-    if any_changed(system.agenda, system.sheet):
-        for _ in range(48):
-            middle = (early + late) / 2
-            _read_at(system, middle)
-            early, late = (
-                (early, middle) if any_changed(system.agenda, system.sheet) else (middle, late)
-            )
-        due = system.agenda.searched = min(due, system.origin + late)
-    return due
+@inlined
+def _intervene(system: System, now: float) -> None:
+    system.intervened_at = now
+    intervene(system.agenda, system.sheet, system.port, now, False)
 
 
 @kernel
@@ -156,5 +136,7 @@ def command(system: System, what: int) -> None:
     elif what == COMMIT:
         _commit(system)
         system.jacobian_age = system.jacobian_life
+        for index in range(system.unknowns):
+            system.rounding[index] = 0.0
     else:
-        intervene(system.agenda, system.sheet, system.port, system.origin + system.elapsed, False)
+        _intervene(system, system.origin + system.elapsed)

@@ -1,6 +1,12 @@
-"""The tables of a reaction network, and the state of its integration."""
+"""The tables of a reaction network, and the state of its integration.
 
+The present is `amounts` at `elapsed`, plus what each ion is owed. While no step is under way,
+`elapsed` is 0.
+"""
+
+from kappanb.engines.deterministic.kernel.enclosures import Enclosures
 from kappanb.engines.deterministic.kernel.linear import Matrix
+from kappanb.engines.deterministic.kernel.polynomials import Polynomials
 from kappanb.engines.kernel.agenda import Agenda
 from kappanb.engines.kernel.port import Port
 from kappanb.engines.kernel.sheet import Formula, Sheet
@@ -12,9 +18,11 @@ class Rate(Struct):
     """The constant of some reactions: a rule's rate, or that times a change in a token."""
 
     formula: Formula
+    uncapped: Int32  # the cell of the rule's rate, which may be infinite
     first: Int32  # its reactions lie together
     stop: Int32
     signed: bool  # a token's may be negative
+    overflowed: bool
     largest: float  # so far, as the scale of rounding errors
     flow: float  # the reactions' sum in the middle of the step
     fired: float
@@ -37,15 +45,6 @@ class Factors(Struct):
 
     matrix: Matrix
     size: float
-
-
-@struct
-class Curve(Struct):
-    """A vector over one step: its start, and the method's two stages."""
-
-    start: Array[float]
-    k1: Array[float]
-    k2: Array[float]
 
 
 @struct
@@ -72,6 +71,8 @@ class System(Struct):
     rates_read_state: bool
     rates_read_time: bool
     rates_read_voltage: bool
+    varying_rates: Formula  # brings up to date all that are not constant
+    watched: Array[Int32]  # the triggers whose conditions read more than the time
     outputs: Formula
     output_cells: Array[Int32]
     counts: int  # the rows of the readout that come before those of tokens
@@ -80,24 +81,31 @@ class System(Struct):
     absolute_tolerance: float
     lag_tolerance: float  # on what is owed, relative to the free ions
 
-    amounts: Curve
-    readings: Curve
-    stepping: bool  # the curves hold a step that covers the present
+    amounts: Polynomials
+    readings: Polynomials
+    rounding: Array[float]  # what the amounts have lost in the sum of their steps
+    enclosures: Enclosures
+    near_feature: bool  # of a rate, so near that the ions may not lag
+    intervened_at: float  # when the conditions were last tested
+    stepping: bool  # the polynomials hold a step that covers the present
     origin: float  # the time at which that step began
     elapsed: float
     size: float
     next_size: float
-    calm: float  # how long the inputs are expected to stay as they are
+    steady_for: float  # how long the inputs are expected to stay as they are
     jacobian: Array[float]
     jacobian_age: int
     jacobian_life: int
     factors: Array[Factors]
 
     flux: Array[float]
+    unseen_flux: Array[float]
     partials: Array[float]
     trial: Array[float]
+    k1: Array[float]
+    k2: Array[float]
     f0: Array[float]
     f1: Array[float]
     f2: Array[float]
-    drift: Array[float]  # the derivative of f in time
+    time_derivative: Array[float]  # of f
     scratch: Array[float]

@@ -16,7 +16,7 @@ from kappanb.language.expressions import (
 from kappanb.language.program import Intervention, Program, Update
 
 
-def check(program: Program) -> None:
+def refuse_discrete_features(program: Program) -> None:
     for name in program.observables:
         _check_events(program, [Variable(name)], program.places.get(name))
     for rule in program.rules:
@@ -27,12 +27,12 @@ def check(program: Program) -> None:
         for part in program.expanded([mod.condition]):
             is_equality = isinstance(part, Operation) and part.operator == "="
             if is_equality and _reads_state(program, part):
-                raise no_meaning("a test that an amount equals a number", mod.place)
+                raise no_twin_for("a test that an amount equals a number", mod.place)
         if _follows_events(program, mod):
-            raise no_meaning("an $UPDATE that repeats after every event", mod.place)
+            raise no_twin_for("an $UPDATE that repeats after every event", mod.place)
 
 
-def no_meaning(feature: str, place: Place | None) -> NoTwin:
+def no_twin_for(feature: str, place: Place | None) -> NoTwin:
     return NoTwin(f"{feature} has no deterministic meaning, so there is no twin", place)
 
 
@@ -49,7 +49,7 @@ def _follows_events(program: Program, mod: Intervention) -> bool:
 def _check_events(program: Program, expressions: Iterable[Expression], place: Place | None) -> None:
     for part in program.expanded(expressions):
         if isinstance(part, Operation) and part.operator in ("E", "E-"):
-            raise no_meaning(f"the event count [{part.operator}]", place)
+            raise no_twin_for(f"the event count [{part.operator}]", place)
 
 
 def _reads_state(program: Program, expression: Expression) -> bool:
