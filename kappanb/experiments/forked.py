@@ -25,10 +25,10 @@ _PR_SET_PDEATHSIG = 1
 
 
 class Forked:
-    def __init__(self, served: object) -> None:
+    def __init__(self, served: object, environment: dict[str, str]) -> None:
         context = multiprocessing.get_context("fork")
         self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(served, theirs))
+        self._process = context.Process(target=_serve, args=(served, theirs, environment))
         self._process.start()
         theirs.close()
 
@@ -54,8 +54,9 @@ class Forked:
         self._pipe.close()
 
 
-def _serve(served: object, pipe: Connection) -> None:
+def _serve(served: object, pipe: Connection, environment: dict[str, str]) -> None:
     _end_with_parent()
+    os.environ.update(environment)
     while True:
         method, arguments = pipe.recv()
         value = error = None

@@ -85,8 +85,7 @@ class Live:
 
     def set(self, name: str, value: float) -> None:
         def change() -> None:
-            for run in self._runs.values():
-                run.set(name, value)
+            self._with_each(lambda trace: self._runs[trace].set(name, value), list(self._runs))
             self._tell(self.state)
 
         self._order(change)

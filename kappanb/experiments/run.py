@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -209,7 +210,7 @@ def _borrow(workers: Pool | Crew, experiment: Experiment) -> Worker:
     while True:
         worker, is_fit = workers.borrow(), False
         try:
-            is_fit = not experiment.cell or worker.call("can_build_cell")
+            is_fit = not experiment.cell or worker.call("prepare_for_cell", dict(os.environ))
         finally:
             if not is_fit:
                 worker.close()

@@ -36,8 +36,11 @@ class Session:
     def __init__(self) -> None:
         self._local: _Simulation | None = None
         self._fork: Forked | None = None
+        self._environment: dict[str, str] = {}
 
-    def can_build_cell(self) -> bool:
+    def prepare_for_cell(self, environment: dict[str, str]) -> bool:
+        """Whether it can build one. The owner may have set CXX since this worker started."""
+        self._environment = environment
         return "neuron" not in sys.modules
 
     def open(
@@ -47,7 +50,7 @@ class Session:
             from kappanb.experiments.forked import Forked
 
             _load_kernels(experiment, engine)
-            self._fork = Forked(_Simulation())
+            self._fork = Forked(_Simulation(), self._environment)
         else:
             self._local = _Simulation()
         opened: tuple[Layout, list[Voxel]] = self.ask(

@@ -61,6 +61,8 @@ class ComplexSizes(_Columns):
             self.show(complexes)
 
     def show(self, complexes: pd.DataFrame) -> None:
+        if "segment" in complexes:
+            complexes = complexes.groupby(["kappa", "size"])[["count"]].sum().reset_index()
         sizes, counts = complexes["size"].to_numpy(float), complexes["count"].to_numpy(float)
         self._draw(sizes, sizes * counts, whole=True)
         common = complexes.nlargest(MOST_LISTED, "count") if len(complexes) else complexes

@@ -20,8 +20,9 @@ from kappanb.experiments.result import Result
 from kappanb.experiments.run import Run
 from kappanb.experiments.workers import Pool, usable_cores
 from kappanb.language.model import Model
-from kappanb.widgets import panels, parts
+from kappanb.widgets import parts
 from kappanb.widgets.bars import ComplexSizes, RuleActivity
+from kappanb.widgets.columns import chosen, offered
 from kappanb.widgets.contact_map import ContactMap
 from kappanb.widgets.equations_view import EquationsView
 from kappanb.widgets.geometry_controls import GeometryControls, is_size
@@ -60,7 +61,7 @@ class Explorer(w.VBox):
         engine = engine or default_engine(experiment.model)
         experiment._check_runnable(engine)
         if not experiment.cell:  # whose columns are known only once it is built
-            panels.chosen(experiment._columns, columns)
+            chosen(experiment._columns, columns)
         self._asked_columns = columns if experiment.cell else None
         self._experiment = experiment
         self._lock = threading.RLock()
@@ -268,9 +269,9 @@ class Explorer(w.VBox):
     def _remark(self, result: Result | None) -> str:
         experiment = self._experiment
         if result and experiment.cell:
-            known = [*panels.offered(result.experiment, result._layout), *result._layout.columns]
+            known = [*offered(result.experiment, result._layout), *result._layout.columns]
             try:
-                panels.chosen(known, self._asked_columns)
+                chosen(known, self._asked_columns)
             except ValueError as error:
                 return str(error)
         is_empty = not experiment._has_membrane and is_silent(experiment.model)

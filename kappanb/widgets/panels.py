@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,18 +11,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from kappanb.experiments import peaks, traces
-from kappanb.experiments.columns import Layout
 from kappanb.experiments.ensemble import Ensemble, Sweep
-from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
-from kappanb.language.diagnostics import suggest
+from kappanb.widgets.columns import (
+    chosen,
+    columns_of_ensemble,
+    panels_of_result,
+    unit_label,
+    unit_of_column,
+    units_of_ensemble,
+)
 
 Vector = NDArray[np.floating[Any]]
-MOST_PANELS = 6  # unless they are named
 MOST_MEMBERS = 30
 TIME = "t (ms)"
 _LEVELS = ("trace", "compartment", "run", "t")
-_INDICES = re.compile(r"(\[\d+\])?(\([\d.e-]+\))?$")
 
 
 class Style(NamedTuple):
@@ -119,55 +121,6 @@ def picture(
     return _of_frame(data.to_frame() if isinstance(data, pd.Series) else data, columns)
 
 
-def chosen(available: Sequence[str], columns: Sequence[str] | str | None) -> list[str]:
-    if columns is None:
-        return list(available)[:MOST_PANELS]
-    names = [columns] if isinstance(columns, str) else list(columns)
-    for name in names:
-        if name not in available:
-            raise ValueError(f"there is no column '{name}'{suggest(name, map(str, available))}")
-    return names
-
-
-def offered(experiment: Experiment, layout: Layout) -> dict[str, list[str]]:
-    """The panels to choose from, each with its columns. In a user's cell, "head.ca" is one panel
-    for all the columns "head[0].ca", "head[1].ca" and so on."""
-    own = {name: [name] for name in experiment._columns}
-    single, grouped = {}, dict[str, list[str]]()
-    for column, (variable, _) in layout.sources(experiment).items():
-        if column not in own:
-            name = _INDICES.sub("", label := column.removesuffix(f".{variable}"))
-            if name == label:
-                single[column] = [column]
-            else:
-                grouped.setdefault(f"{name}.{variable}", []).append(column)
-    # A section without rules, such as the soma, is what tells of the cell as a whole.
-    first = [n for n in single if n.endswith(".v") and n[:-2] not in layout.volumes][:1]
-    return {name: [name] for name in first} | own | grouped | single
-
-
-def _chosen_of(
-    experiment: Experiment, layout: Layout, columns: Sequence[str] | str | None
-) -> dict[str, list[str]]:
-    panels = offered(experiment, layout)
-    panels |= {
-        name: [name] for name in layout.columns if columns is not None and name not in panels
-    }
-    return {name: panels[name] for name in chosen(list(panels), columns)}
-
-
-def _unit_of(experiment: Experiment, layout: Layout, units: Mapping[str, str], column: str) -> str:
-    """It says so where a column stands for several segments."""
-    unit = unit_label(units[column])
-    if len(layout.volumes) < 2 or column not in experiment._columns:
-        return unit
-    return ", ".join(filter(None, [unit, "total" if unit == "molecules" else "mean"]))
-
-
-def unit_label(unit: str) -> str:
-    return {"uM": "µM", "mA/cm2": "mA/cm²"}.get(unit, unit)
-
-
 def _line(label: str, style: Style, values: pd.Series[float]) -> Line:
     return Line(label, style, values.index.to_numpy(float), values.to_numpy(float))
 
@@ -190,8 +143,8 @@ def _of_result(result: Result, columns: Sequence[str] | str | None, units: str) 
     scales, unit_of = layout.scales(experiment, units), layout.units(experiment, units)
     positions = {name: position for position, name in enumerate(layout.columns)}
     panels = {
-        name: (members, Panel(name, _unit_of(experiment, layout, unit_of, members[0]), []))
-        for name, members in _chosen_of(experiment, layout, columns).items()
+        name: (members, Panel(name, unit_of_column(experiment, layout, unit_of, members[0]), []))
+        for name, members in panels_of_result(experiment, layout, columns).items()
     }
     for label, frame in frames.items():
         t, found = frame.index.to_numpy(float), result._peaks.get(label, peaks.none())
@@ -226,31 +179,15 @@ def _counted(panel: Panel, members: int) -> Panel:
     return panel._replace(unit=", ".join(filter(None, [panel.unit, shown])))
 
 
-def _columns_of(ensemble: Ensemble, columns: Sequence[str] | str | None) -> list[str]:
-    """Statistics are drawn for single columns only."""
-    if columns is None and ensemble._layouts:
-        panels = offered(ensemble.experiment, next(iter(ensemble._layouts.values())))
-        return chosen([name for name, members in panels.items() if members == [name]], None)
-    return chosen(ensemble._columns, columns)
-
-
-def _units_of(ensemble: Ensemble, amounts: str) -> dict[str, str]:
-    units = ensemble._units(amounts)
-    if ensemble._layouts:
-        layout = max(ensemble._layouts.values(), key=lambda each: len(each.volumes))
-        units |= {c: _unit_of(ensemble.experiment, layout, units, c) for c in ensemble._columns}
-    return units
-
-
 def _of_ensemble(ensemble: Ensemble, columns: Sequence[str] | str | None, units: str) -> Picture:
-    names = _columns_of(ensemble, columns)
+    names = columns_of_ensemble(ensemble, columns)
     frames = {
         f"mean of {ensemble.finished} runs": (MEAN, ensemble._converted(ensemble.mean(), units))
     }
     if ensemble.deterministic is not None:
         frames["deterministic"] = TWIN, ensemble._converted(ensemble.deterministic, units)
     low, high = (ensemble._converted(ensemble.quantile(q), units) for q in (0.05, 0.95))
-    panels = _panels(names, _units_of(ensemble, units), frames)
+    panels = _panels(names, units_of_ensemble(ensemble, units), frames)
     for name, panel in zip(names, panels, strict=True):
         band = np.array([low[name], high[name]])
         panel.lines.insert(0, Line("5–95% of runs", BAND, low.index.to_numpy(float), band))
@@ -263,8 +200,8 @@ def _of_sweep(
     """Against the first parameter, with a curve for each combination of the others."""
     if statistic not in ("mean", "sd", "cv"):
         raise ValueError(f"statistic must be 'mean', 'sd' or 'cv', not {statistic!r}")
-    names, (first, *others) = _columns_of(sweep, columns), sweep.values
-    unit_of = _units_of(sweep, units)
+    names, (first, *others) = columns_of_ensemble(sweep, columns), sweep.values
+    unit_of = units_of_ensemble(sweep, units)
 
     def reduced(frame: pd.DataFrame) -> pd.DataFrame:
         by_point = frame.groupby(level=list(sweep.values))

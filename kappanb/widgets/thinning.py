@@ -3,15 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from kappanb.widgets.panels import Vector
+from kappanb.widgets.panels import Line, Vector
 
 MOST_POINTS = 2000
+MOST_POINTS_JOINED = 12_000
 
 
-def thinned(x: Vector, y: Vector, span: tuple[float, float] | None) -> tuple[Vector, Vector]:
+def joined(lines: Sequence[Line], span: tuple[float, float] | None) -> tuple[Vector, Vector]:
+    """Lines of one look as one with gaps, since each costs the browser a message in each frame."""
+    most = min(MOST_POINTS, MOST_POINTS_JOINED // len(lines))
+    each = [thinned(line.x, line.y, span, most) for line in lines]
+    if len(each) == 1:
+        return each[0]
+    xs, ys = zip(*((np.append(x, x[-1:]), np.append(y, np.nan)) for x, y in each), strict=True)
+    return np.concatenate(xs), np.concatenate(ys)
+
+
+def thinned(
+    x: Vector, y: Vector, span: tuple[float, float] | None, most: int = MOST_POINTS
+) -> tuple[Vector, Vector]:
     """The points within the span, and one beyond each end: all of them if they are few, and else
     the lowest and the highest of each stretch. A band, with two rows, keeps its outline."""
     if span:
@@ -19,9 +33,9 @@ def thinned(x: Vector, y: Vector, span: tuple[float, float] | None) -> tuple[Vec
         inside = slice(max(first - 1, 0), last + 1)
         x, y = x[inside], y[..., inside]
     y = np.where(np.isfinite(y), y, np.nan)
-    if len(x) <= MOST_POINTS:
+    if len(x) <= most:
         return x, y
-    width = math.ceil(2 * len(x) / MOST_POINTS)
+    width = math.ceil(2 * len(x) / most)
     starts = np.arange(0, len(x), width)
     if y.ndim == 2:
         outline = np.array([np.fmin.reduceat(y[0], starts), np.fmax.reduceat(y[1], starts)])

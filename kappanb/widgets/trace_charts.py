@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import threading
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from bqplot.interacts import BrushIntervalSelector
 
 from kappanb.widgets import parts
 from kappanb.widgets.panels import GREY, HeatMap, Line, Panel, Picture, Style, picture
-from kappanb.widgets.thinning import thinned
+from kappanb.widgets.thinning import joined
 
 AXIS_HEIGHT = 34  # px
 LOWEST_PANEL = 80
@@ -153,10 +154,11 @@ class _Chart:
     def _lines(self, panel: Panel, zoom: tuple[float, float] | None) -> list[bq.Mark]:
         marks: dict[tuple[int, Style], bq.Lines] = {}
         lowest, highest = math.inf, -math.inf
-        for line in panel.lines:
+        for _look, alike in itertools.groupby(panel.lines, lambda line: (line.label, line.style)):
+            line, *_ = lines = list(alike)
             key = sum(style == line.style for _, style in marks), line.style
             mark = marks[key] = self._marks.get(key) or self._new_mark(line)
-            x, y = thinned(line.x, line.y, zoom)
+            x, y = joined(lines, zoom)
             with mark.hold_sync():
                 mark.x, mark.y, mark.labels = x, y, [line.label]
             lowest = float(np.fmin.reduce(y, axis=None, initial=lowest))

@@ -11,6 +11,7 @@ from kappanb.experiments.ensemble import Ensemble
 from kappanb.experiments.result import Result
 from kappanb.widgets import panels, parts
 from kappanb.widgets.bars import Histogram
+from kappanb.widgets.columns import offered, unit_label
 from kappanb.widgets.panels import Picture
 from kappanb.widgets.trace_charts import TraceCharts
 
@@ -138,12 +139,12 @@ class TraceView(w.VBox):
             t, units = times[abs(times - self._time.value).argmin()], self._units_of(ensemble)
             at_t = ensemble.runs[ensemble.runs.index.get_level_values("t") == t]
             runs = ensemble._converted(at_t, units)
-            unit = panels.unit_label(ensemble._units(units)[name])
+            unit = unit_label(ensemble._units(units)[name])
             self._histogram.show(runs[name], f"{name}{unit and f' ({unit})'} at {t:g} ms")
 
 
 def _panels_of(result: Result) -> list[str]:
-    return list(panels.offered(result.experiment, result._layout))
+    return list(offered(result.experiment, result._layout))
 
 
 def _toggle(label: str, tooltip: str, icon: str) -> w.ToggleButton:

@@ -230,6 +230,26 @@ def test_settings_of_the_function_give_way_with_a_warning(within):
     assert found.equals(within(cells.spiny).run(seed=1, twin=False).noisy)
 
 
+@pytest.mark.usefixtures("no_warnings")
+def test_the_function_may_turn_on_threads(within, monkeypatch):
+    def apart():
+        from neuron import h
+
+        heads = [cells.cylinder("head", 1, 0.2) for _ in range(3)]
+        threads = h.ParallelContext()
+        threads.nthread(int(os.environ["THREADS"]))
+        soma = cells.cylinder("soma", 10, 10)
+        soma.e_pas = -10 * threads.nthread()
+        return {"head": heads, "soma": soma}
+
+    found = []
+    for threads in ("1", "2"):
+        monkeypatch.setenv("THREADS", threads)
+        found.append(within(apart, duration=12).run(seed=1, twin=False).noisy)
+        assert found[-1].pop("soma.v").iloc[-1] == pytest.approx(-10 * int(threads), abs=0.01)
+    assert found[0].equals(found[1])
+
+
 @pytest.mark.parametrize(
     ("build", "options", "words"),
     [

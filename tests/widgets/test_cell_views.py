@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -36,6 +37,8 @@ def test_a_plot_of_many_spines_has_few_panels(spiny):
     np.testing.assert_allclose([line.y[0] for line in each.lines[20:]], [200] * 20)
     assert each.lines[7].y.tolist() == one.lines[0].y.tolist()
     assert len(kn.figure(result, ["head.P"]).legends[0].texts) == 2
+    [chart] = kn.plot(result, ["head.P"]).figures
+    assert [np.isnan(mark.y).sum() for mark in chart.marks[:2]] == [20, 20]
     coarse = spiny.with_values({"every": 2}).run(seed=1, twin=False)
     for panel in picture(coarse, ["soma.v", "head[7].v"]).panels:
         assert panel.lines[0].y.max() == result.noisy[panel.name].max()
@@ -49,6 +52,9 @@ def test_the_explorer_steers_the_function(spiny):
         names = [panel.name for panel in explorer._view.picture.panels]
         assert names == ["soma.v", "head.ca", "head[1].P"]
         assert len(explorer._view._chips.children) == 10
+        sizes = kn.widgets.ComplexSizes()
+        sizes.show(pd.DataFrame({"segment": ["a", "b"], "kappa": "A()", "size": 1, "count": 4}))
+        assert "8  A()" in sizes._caption.value
         explorer._sliders[0]._set("cell.spines", 2.0)
         fewer = spiny.with_values({"cell.spines": 2})
         assert explorer.wait().noisy.equals(fewer.run(seed=1, twin=False).noisy)
