@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 import kappanb as kn
+from kappanb.widgets.panels import picture
 from tests.engines.test_network import POLYMER
 from tests.helpers import descendants, is_alive, model, until
 from tests.widgets import browser
@@ -42,9 +43,17 @@ def screen(opened, pump):
     return opened
 
 
+def drawn(result, column):
+    """Each trace's samples, with the extremes between them."""
+    lines = picture(result, [column]).panels[0].lines
+    return {line.label: pd.Series(line.y, line.x) for line in lines}
+
+
 def shows(screen, result, panel=CA, column="ca"):
-    for label, frame in result._traces().items():
-        screen.shows(panel, label, frame[column])
+    for label, series in drawn(result, column).items():
+        sampled = result._traces()[label][column]
+        assert series.loc[sampled.index].tolist() == sampled.tolist()
+        screen.shows(panel, label, series)
 
 
 def workers(screen):
@@ -264,7 +273,7 @@ def test_the_camkii_example_streams_and_zooms(screen):
     shows(screen, whole, V, "v")
     line = screen.line(V, "noisy")
     assert len(line) < 2100
-    assert line[:, 1].max() == whole.noisy["v"].max()
+    assert line[:, 1].max() == drawn(whole, "v")["noisy"].max() > whole.noisy["v"].max()
     box = screen.root.locator(".kn-figure").first.bounding_box()
     screen.page.mouse.move(box["x"] + 80, box["y"] + 50)
     screen.page.mouse.down()
@@ -272,8 +281,8 @@ def test_the_camkii_example_streams_and_zooms(screen):
     screen.page.mouse.up()
     until(lambda: 0 < np.ptp(screen.line(CA, "noisy")[:, 0]) < 200)
     t = screen.line(CA, "noisy")[:, 0]
-    screen.shows(CA, "noisy", whole.noisy.loc[t[0] : t[-1], "ca"])
-    assert len(t) == len(whole.noisy.loc[t[0] : t[-1]])
+    screen.shows(CA, "noisy", zoomed := drawn(whole, "ca")["noisy"].loc[t[0] : t[-1]])
+    assert len(t) == len(zoomed)
     screen.click("Zoom out")
     shows(screen, whole, V, "v")
 
