@@ -1,5 +1,7 @@
 """Random models for property tests."""
 
+import re
+
 from hypothesis import strategies as st
 
 SITES = {"A": "xyz", "B": "xy", "C": "x"}
@@ -106,4 +108,41 @@ expressions = st.recursive(
         ),
     ),
     max_leaves=8,
+)
+
+_conditions = st.sampled_from(
+    [
+        "[T] = 0.005",
+        "[T] = 'k' && |A()| > 1",
+        "[T] > 0.01 || |t| < 0",
+        "alarm 0.01 [T] > 0",
+        "[E] = 3",
+        "[E+] > [Emax]",
+        "[T] > [Tmax] / 2",
+    ]
+)
+
+
+def _change(random):
+    """With no bond to an unwritten partner, which KaSim does not always let an effect break."""
+    text = random.choice(
+        [
+            f"$APPLY 2 {rewrite(random)}",
+            f"$DEL inf {pattern(random)}",
+            f"$ADD 'k' {pattern(random, whole=True)}",
+        ]
+    )
+    return re.sub(r"\[(_|\w\.\w)\]", "[#]", text)
+
+
+_effects = st.one_of(
+    st.randoms(use_true_random=True).map(_change),
+    expressions.map('$PRINT ("x = " . ({}))'.format),
+    st.sampled_from(["t <- 2", "$UPDATE 'k' 1", "'k' := |t|", "$SNAPSHOT", '$STOP "end"']),
+)
+interventions = st.builds(
+    "%mod: {} do {}; {}".format,
+    _conditions,
+    st.lists(_effects, min_size=1, max_size=2).map("; ".join),
+    st.sampled_from(["", "until [T] = 1 || [E] > 9", "repeat [E] < 5"]),
 )

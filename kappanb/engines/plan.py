@@ -5,15 +5,16 @@ from __future__ import annotations
 import functools
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
-from kappanb.language.expressions import Count, Expression, Number, Token, Variable, variables_in
+from kappanb.language.expressions import Count, Expression, Variable, variables_in
+from kappanb.language.initial_amounts import observed_complex, with_amounts
 from kappanb.language.model import MS_PER_UNIT, Model
-from kappanb.language.patterns import ANY, FREE, Agent, Pattern, components, unbound
-from kappanb.language.program import Apply, Program
-from kappanb.language.rules import Rule, TokenChange
+from kappanb.language.patterns import Agent, unbound
+from kappanb.language.program import Program
+from kappanb.language.rules import Rule
 
 # The variable that holds the run's duration in ms, for [Tmax]. No model can spell its name.
 HORIZON_VARIABLE = "the run's duration"
@@ -44,9 +45,7 @@ class Plan:
         program = replace(program, observables=[*program.observables, *self.also_observed])
         if not self.replaced:
             return program
-        amounts = {amount_variable(name): Number(0.0) for name in self.replaced}
-        initial = [*_kept(program, self.replaced), *(_new(program, n) for n in self.replaced)]
-        return replace(program, variables=amounts | program.variables, initial=initial)
+        return with_amounts(program, {name: amount_variable(name) for name in self.replaced})
 
     @property
     def outputs(self) -> list[Expression]:
@@ -118,44 +117,8 @@ def check_ion(model: Model, name: str) -> None:
 def check_initial(model: Model, name: str) -> None:
     program = model._program
     known = (*program.signatures, *program.tokens)
-    if name not in known and _observed_complex(program, name) is None:
+    if name not in known and observed_complex(program, name) is None:
         raise KappaError(
             f"initial '{name}' is no agent, token or observed complex of the model"
             + suggest(name, known)
         )
-
-
-def _observed_complex(program: Program, name: str) -> Pattern | None:
-    counted = program.variables.get(name)
-    if not isinstance(counted, Count) or len(components(counted.pattern)) != 1:
-        return None
-    links = (site.link for agent in counted.pattern for site in agent.sites)
-    return counted.pattern if all(k in (FREE, ANY) or isinstance(k, int) for k in links) else None
-
-
-def _kept(program: Program, replaced: tuple[str, ...]) -> Iterator[Apply]:
-    """%init without the complexes and tokens that are replaced."""
-    for initial in program.initial:
-        agents = [agent for agent in initial.rule.right if agent]
-        kept = [
-            agents[position]
-            for part in components(agents)
-            if not any(agents[position].name in replaced for position in part)
-            for position in part
-        ]
-        tokens = tuple(c for c in initial.rule.tokens if c.token.name not in replaced)
-        if kept or tokens:
-            rule = replace(Rule.creating(*kept), tokens=tokens, place=initial.rule.place)
-            yield Apply(initial.times, rule)
-
-
-def _new(program: Program, name: str) -> Apply:
-    amount = Variable(amount_variable(name))
-    if name in program.signatures:
-        # The agent keeps the state that %init gave it, if that was just one.
-        forms = {i.rule.right[0] for i in program.initial if len(i.rule.right) == 1}
-        named = [form for form in forms if form and form.name == name]
-        return Apply(amount, Rule.creating(named[0] if len(named) == 1 else Agent(name)))
-    if name in program.tokens:
-        return Apply(Number(1.0), Rule((), (), (TokenChange(amount, Token(name)),)))
-    return Apply(amount, Rule.creating(*_observed_complex(program, name) or ()))

@@ -121,7 +121,7 @@ def _check_rule(rule: Rule) -> None:
         if old:
             _check_nothing_dropped(old, new)
     if rule.unary_rate is not None and len(components(rule.left)) != 2:
-        raise KappaError("a unary rate needs a left side of two separate parts", rule.place)
+        raise KappaError("a unary rate allows at most two separate parts on the left", rule.place)
 
 
 def _check_nothing_dropped(old: Agent, new: Agent) -> None:

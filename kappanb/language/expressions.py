@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from kappanb.language.diagnostics import Place
@@ -75,3 +76,37 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 def variables_in(expression: Expression) -> list[Variable]:
     return [part for part in walk(expression) if isinstance(part, Variable)]
+
+
+def rewritten(expression: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """With each part changed, from the inside out."""
+    if isinstance(expression, Operation):
+        operands = tuple(rewritten(operand, change) for operand in expression.operands)
+        expression = Operation(expression.operator, operands)
+    return change(expression)
+
+
+def constant(value: Expression, known: Mapping[str, float] | None = None) -> float | None:
+    """The value of plain arithmetic on numbers, such as 1/12, and on `known` variables."""
+    if isinstance(value, Number):
+        return value.value
+    if isinstance(value, Variable):
+        return (known or {}).get(value.name)
+    if not isinstance(value, Operation) or value.operator not in ("neg", "+", "*", "/", "^"):
+        return None
+    operands = [x for operand in value.operands if (x := constant(operand, known)) is not None]
+    if len(operands) < len(value.operands):
+        return None
+    try:
+        match value.operator:
+            case "neg":
+                return -operands[0]
+            case "+":
+                return sum(operands)
+            case "*":
+                return math.prod(operands)
+            case "/":
+                return operands[0] / operands[1]
+        return math.pow(*operands)
+    except (ArithmeticError, ValueError):
+        return None

@@ -13,7 +13,17 @@ from typing import Any
 
 from kappanb.language import printer, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
-from kappanb.language.expressions import HORIZON, Number, Operation, variables_in, walk
+from kappanb.language.expressions import (
+    HORIZON,
+    Count,
+    Number,
+    Token,
+    Variable,
+    constant,
+    variables_in,
+    walk,
+)
+from kappanb.language.initial_amounts import observed_complex
 from kappanb.language.parser import parse
 from kappanb.language.program import Program, Update
 
@@ -74,19 +84,20 @@ class Model:
     def values(self) -> dict[str, float]:
         """Each %var that is defined by numbers alone, with its value."""
         program = self._program
-        found = {name: _constant(value) for name, value in program.variables.items()}
+        found = {name: constant(value) for name, value in program.variables.items()}
         return {
             name: value
             for name, value in found.items()
-            if value is not None and name not in program.observables
+            if value is not None and (program.plots_columns or name not in program.observables)
         }
 
     def with_values(self, values: Mapping[str, float]) -> Model:
-        """A copy in which these variables have these values."""
-        for name, value in values.items():
-            self._check_value(name, value)
-        merged = dict(self._values) | {name: float(value) for name, value in values.items()}
-        return replace(self, _values=tuple(sorted(merged.items())))
+        """A copy in which these variables have these values.
+
+        A %var that is a formula gives way to the value. An observable of the mixture is refused,
+        since a value for it would change no molecule.
+        """
+        return with_values(self, values, saved=False)
 
     def without_rules(self, *names: str) -> Model:
         """A copy in which these rules never fire."""
@@ -113,9 +124,13 @@ class Model:
         """Only the text travels to a worker, which has the parse in its own cache."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
+    @property
+    def _written(self) -> Program:
+        return parse(self._sources, self.dialect)
+
     @functools.cached_property
     def _program(self) -> Program:
-        program = parse(self._sources, self.dialect)
+        program = self._written
         values = {name: Number(value) for name, value in self._values}
         undeclared = {name: v for name, v in values.items() if name not in program.variables}
         rules = [
@@ -155,10 +170,39 @@ class Model:
         if not isinstance(value, numbers.Real) or math.isnan(value):
             raise KappaError(f"'{name}' must be a number, not {value!r}")
 
+    def _check_not_counted(self, name: str, saved: bool) -> None:
+        program = self._written
+        is_count = isinstance(program.variables.get(name), Count | Token)
+        is_observed = name in program.observables and any(
+            isinstance(part, Count | Token) for part in program.expanded([Variable(name)])
+        )
+        if not is_count and not is_observed:
+            return
+        known = (*program.signatures, *program.tokens)
+        can_start = name in known or observed_complex(program, name)
+        mend = f"an experiment's 'initial.{name}', or %init" if can_start else "%init, or initial"
+        cause = (
+            f"'{name}' reads the mixture, so a value for it changes no molecule; "
+            f"to start with another amount, set {mend}"
+        )
+        if is_observed and not saved:
+            raise KappaError(cause, program.places[name])
+        if name not in dict(self._values):
+            warnings.warn(cause, KappaWarning, stacklevel=4)
+
     def _announced(self) -> Model:
         for message in self._program.warnings:
             warnings.warn(message, KappaWarning, stacklevel=3)
         return self
+
+
+def with_values(model: Model, values: Mapping[str, float], saved: bool) -> Model:
+    """A file that was `saved` with a value for an observable still opens, with a warning."""
+    for name, value in values.items():
+        model._check_value(name, value)
+        model._check_not_counted(name, saved)
+    merged = dict(model._values) | {name: float(value) for name, value in values.items()}
+    return replace(model, _values=tuple(sorted(merged.items())))
 
 
 def read(sources: tuple[Source, ...], dialect: int | None, time_units: str) -> Model:
@@ -168,27 +212,3 @@ def read(sources: tuple[Source, ...], dialect: int | None, time_units: str) -> M
     if time_units not in MS_PER_UNIT:
         raise ValueError(f"time_units must be 'ms' or 's', not {time_units!r}")
     return Model(sources, parse(sources, dialect).dialect, time_units)
-
-
-def _constant(value: object) -> float | None:
-    """The value of plain arithmetic on numbers, such as 1/12."""
-    if isinstance(value, Number):
-        return value.value
-    if not isinstance(value, Operation) or value.operator not in ("neg", "+", "*", "/", "^"):
-        return None
-    operands = [x for operand in value.operands if (x := _constant(operand)) is not None]
-    if len(operands) < len(value.operands):
-        return None
-    try:
-        match value.operator:
-            case "neg":
-                return -operands[0]
-            case "+":
-                return sum(operands)
-            case "*":
-                return math.prod(operands)
-            case "/":
-                return operands[0] / operands[1]
-        return math.pow(*operands)
-    except (ArithmeticError, ValueError):
-        return None

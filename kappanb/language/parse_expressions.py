@@ -99,8 +99,7 @@ def _atom(reader: Reader) -> Expression:
     if word.kind == "bracketed":
         return _bracketed(reader)
     if reader.accept("-"):
-        # -2^2 is 4 in Kappa 4, and -4 in Kappa 3.
-        return negated(number(reader, ATOM if reader.dialect == 4 else POWER))
+        return _negation(reader, place)
     if reader.accept("("):
         inner = _expression(reader, CHOICE)
         reader.expect(")")
@@ -115,6 +114,25 @@ def _atom(reader: Reader) -> Expression:
         reader.expect("|")
         return counted
     raise reader.expected("a number or an expression")
+
+
+def _negation(reader: Reader, place: Place) -> Expression:
+    """-2^2 is 4 in Kappa 4, and -4 in Kappa 3."""
+    start = reader.position
+    value = number(reader, ATOM if reader.dialect == 4 else POWER)
+    if reader.at("^"):
+        base = _shortened(reader.text_since(start))
+        power = reader.ahead().text if reader.ahead().kind in ("number", "label") else "…"
+        reader.warn(
+            f"-{base} ^ {power} means (-{base}) ^ {power}, as in KaSim; "
+            f"write that, or -({base} ^ {power}) to negate the power",
+            place,
+        )
+    return negated(value)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 60 else f"{text[:30]}…{text[-29:]}"
 
 
 def _bracketed(reader: Reader) -> Expression:

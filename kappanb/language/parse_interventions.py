@@ -44,6 +44,12 @@ def intervention(reader: Reader, passed_over: list[str]) -> Intervention:
     if when is None:
         # A bare alarm rings once, at its time, and not at the start.
         when = Operation(">", (TIME, Number(0.0))) if alarm and repeat is None else TRUE
+    if alarm and when == TRUE and repeat in (None, FALSE, Operation("not", (TRUE,))):
+        reader.warn(
+            f"this %mod fires once, at [T] = 0 and not at {alarm:g}, as in KaSim; "
+            f"to wait for the alarm, write: alarm {alarm:g} [T] > 0 do",
+            place,
+        )
     return Intervention(alarm, when, tuple(effects), repeat or FALSE, place)
 
 

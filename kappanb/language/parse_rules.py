@@ -9,7 +9,7 @@ from kappanb.language.diagnostics import KappaError, Place, unsupported
 from kappanb.language.expressions import Expression, Number, Token, negated
 from kappanb.language.parse_expressions import number
 from kappanb.language.parse_patterns import Written
-from kappanb.language.patterns import Agent, Side
+from kappanb.language.patterns import Agent, Side, components
 from kappanb.language.reader import Reader
 from kappanb.language.rules import Rule, TokenChange
 
@@ -27,12 +27,23 @@ def rules(reader: Reader) -> list[Rule]:
     if not reversible:
         if reader.at(","):
             raise KappaError("only a reversible rule, with <->, has a second rate", reader.place)
-        return [forward]
+        return [_by_molecularity(forward, reader)]
     reader.expect(",", "and the rate of the reverse rule")
     rate, unary_rate = _rates(reader)
     tokens = tuple(TokenChange(negated(amount), token) for amount, token in rule.tokens)
     reverse_name = f"{name}_op" if name else ""
-    return [forward, Rule(rule.right, rule.left, tokens, rate, unary_rate, reverse_name, place)]
+    reverse = Rule(rule.right, rule.left, tokens, rate, unary_rate, reverse_name, place)
+    return [_by_molecularity(forward, reader), _by_molecularity(reverse, reader)]
+
+
+def _by_molecularity(rule: Rule, reader: Reader) -> Rule:
+    """As in KaSim, a left side that is all in one piece takes the unary rate."""
+    if rule.unary_rate is None or len(components(rule.left)) > 1:
+        return rule
+    assert rule.place
+    message = "this rule's left side is connected, so only the rate in braces applies, as in KaSim"
+    reader.warn(message, rule.place)
+    return replace(rule, rate=rule.unary_rate, unary_rate=None)
 
 
 def rewrite(reader: Reader) -> tuple[Rule, bool]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 import re
 
-from kappanb.language import advice, checks, dialects, limits, parse_patterns, parse_rules
+from kappanb.language import advice, checks, dialects, limits, parse_patterns, parse_rules, printer
 from kappanb.language.diagnostics import KappaError, Place, Source, suggest, unsupported
-from kappanb.language.expressions import Count, Expression, Number, Token
+from kappanb.language.expressions import Count, Expression, Number, Token, Variable
 from kappanb.language.parse_expressions import number
 from kappanb.language.parse_interventions import intervention
 from kappanb.language.program import Apply, Program
@@ -39,6 +39,7 @@ class _Parser:
     def __init__(self, dialect: int) -> None:
         self.program = Program(dialect)
         self.passed_over: list[str] = []
+        self.plot_places: list[Place] = []
 
     def read(self, sources: tuple[Source, ...]) -> Program:
         spatial = any(_GEOMETRY.search(source.text) for source in sources)
@@ -51,11 +52,29 @@ class _Parser:
                 if reader.dialect == 3 and reader.word.kind not in ("newline", "end"):
                     raise reader.expected("the end of the line")
             self.program.warnings += advice.listed(reader.doubts.items())
+        if self.program.plotted and not self.program.observables:
+            self.plot_columns()
         if self.passed_over:
             names = ", ".join(dict.fromkeys(self.passed_over))
             self.program.warnings.append(f"passed over what only steers KaSim's output: {names}")
         checks.complete(self.program)
         return self.program
+
+    def plot_columns(self) -> None:
+        """With no %obs, %plot gives the columns. An expression is named by its text."""
+        program = self.program
+        for value, place in dict(zip(program.plotted, self.plot_places, strict=True)).items():
+            if isinstance(value, Variable) and value.name in program.variables:
+                name = value.name
+            else:
+                name = printer.expression(value).replace("'", "")
+                while name in program.variables or Variable(name) == value:
+                    name = f"({name})"
+                program.variables[name], program.places[name] = value, place
+            if name not in program.voxel_variables:
+                program.observables.append(name)
+        program.plots_columns = True
+        self.passed_over = [name for name in self.passed_over if name != "%plot"]
 
     def statement(self, reader: Reader) -> None:
         if reader.word.kind == "directive":
@@ -93,6 +112,7 @@ class _Parser:
                 program.interventions += [mod] if mod.effects else []
             case "%plot:":
                 program.plotted.append(number(reader))
+                self.plot_places.append(place)
                 self.passed_over.append("%plot")
             case "%story:":
                 reader.label("a rule's name")

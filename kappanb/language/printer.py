@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
+from kappanb.language import for_kasim
 from kappanb.language.expressions import (
     Count,
     Expression,
@@ -19,56 +19,45 @@ from kappanb.language.patterns import ANY, Agent, Link, Side, SiteType, mentioni
 from kappanb.language.program import Apply, Effect, Intervention, Program, Text, Update
 from kappanb.language.rules import Rule
 
+_RESERVED = frozenset(("do", "repeat", "alarm", "inf", "INF", "_"))
+
 
 def program(model: Program) -> str:
-    return "".join(f"{line}\n" for line in _statements(_updating_variables_only(model)))
-
-
-def _updating_variables_only(model: Program) -> Program:
-    """KaSim 4 cannot $UPDATE a rule, so such a rule's rate becomes a variable."""
-    variables, rules, renamed = dict(model.variables), [], {}
-    updated = model.updated() - set(variables)
-    for rule in model.rules:
-        if rule.name in updated:
-            name = f"rate of {rule.name}"
-            while name in variables:
-                name += "_"
-            variables[name], renamed[rule.name] = rule.rate, name
-            rule = replace(rule, rate=Variable(name))
-        rules.append(rule)
-
-    def retargeted(effect: Effect) -> Effect:
-        if isinstance(effect, Update):
-            return replace(effect, name=renamed.get(effect.name, effect.name))
-        return effect
-
-    mods = [replace(m, effects=tuple(map(retargeted, m.effects))) for m in model.interventions]
-    return replace(model, variables=variables, rules=rules, interventions=mods)
+    return "".join(f"{line}\n" for line in _statements(for_kasim.runnable(model)))
 
 
 def _statements(model: Program) -> Iterator[str]:
     for name, sites in model.signatures.items():
         declared = (
-            site + (f"{{{' '.join(map(_state, states))}}}" if states else "")
+            spelling(site) + (f"{{{' '.join(map(spelling, states))}}}" if states else "")
             for site, states in sites.items()
         )
-        yield f"%agent: {name}({', '.join(declared)})"
-    yield from (f"%token: {name}" for name in model.tokens)
+        yield f"%agent: {spelling(name)}({', '.join(declared)})"
+    yield from (f"%token: {spelling(name)}" for name in model.tokens)
     yield from model.geometry
-    for name, value in model.variables.items():
-        voxel = name in model.voxel_variables
-        directive = "%obs: voxel" if voxel else "%obs:" if name in model.observables else "%var:"
-        yield f"{directive} '{name}' {expression(value)}"
+    yield from _variables(model)
     for rule in model.rules:
         body = rewrite(rule)
-        label = "" if rule.name == body else f"'{rule.name}' "
+        label = "" if rule.name == body or "'" in rule.name else f"'{rule.name}' "
         unary = "" if rule.unary_rate is None else f" {{{expression(rule.unary_rate)}}}"
         yield f"{label}{body} @ {expression(rule.rate)}{unary}"
     for initial in model.initial:
         if initial.rule.right:
             yield f"%init: {expression(initial.times)} {side(initial.rule.right)}"
-        yield from (f"%init: {expression(n)} {token.name}" for n, token in initial.rule.tokens)
+        yield from (f"%init: {expression(n)} {spelling(t.name)}" for n, t in initial.rule.tokens)
     yield from map(_intervention, model.interventions)
+
+
+def _variables(model: Program) -> Iterator[str]:
+    """A variable comes after those that it uses, so %plot may have to order the columns."""
+    observed = set(model.observables)
+    if model.plots_columns or [n for n in model.variables if n in observed] != model.observables:
+        observed.clear()
+    for name, value in model.variables.items():
+        voxel = name in model.voxel_variables
+        directive = "%obs: voxel" if voxel else "%obs:" if name in observed else "%var:"
+        yield f"{directive} '{name}' {expression(value)}"
+    yield from (f"%plot: '{name}'" for name in model.observables if not observed)
 
 
 def rewrite(rule: Rule) -> str:
@@ -80,7 +69,7 @@ def rewrite(rule: Rule) -> str:
         return rule.transport
     text = f"{_agents(left, right)} {rule.transport or '->'} {_agents(right, left)}".strip()
     if rule.tokens:
-        changes = ", ".join(f"{operand(amount)} {token.name}" for amount, token in rule.tokens)
+        changes = ", ".join(f"{operand(n)} {spelling(token.name)}" for n, token in rule.tokens)
         return f"{text} | {changes}" if left else f"| {changes}"
     return text
 
@@ -97,20 +86,20 @@ def _agent(agent: Agent, opposite: Agent | None) -> str:
     sites = []
     for site in agent.sites:
         other = opposite.site(site.name) if opposite else site
-        state = _state(site.state) if site.state else "#" if other.state else ""
+        state = spelling(site.state) if site.state else "#" if other.state else ""
         link = "" if site.link is ANY and other.link is ANY else f"[{link_text(site.link)}]"
-        sites.append(site.name + (f"{{{state}}}" if state else "") + link)
-    return f"{agent.name}{agent.location}({', '.join(sites)})"
+        sites.append(spelling(site.name) + (f"{{{state}}}" if state else "") + link)
+    return f"{spelling(agent.name)}{agent.location}({', '.join(sites)})"
 
 
-def _state(name: str) -> str:
-    """In Kappa 4 a state cannot start with a digit or a sign."""
-    return name if name[0].isalpha() or name[0] in "_~" else f"_{name}"
+def spelling(name: str) -> str:
+    """In Kappa 4 a name cannot be a keyword, or start with a digit or a sign."""
+    return name if name not in _RESERVED and (name[0].isalpha() or name[0] in "_~") else f"_{name}"
 
 
 def link_text(link: Link) -> str:
     if isinstance(link, SiteType):
-        return f"{link.site}.{link.agent}"
+        return f"{spelling(link.site)}.{spelling(link.agent)}"
     return str(link) if isinstance(link, int) else link.value
 
 
@@ -123,12 +112,14 @@ def number(value: float) -> str:
 
 def expression(value: Expression) -> str:
     match value:
+        case for_kasim.Real() if math.isfinite(value.value):
+            return repr(value.value)
         case Number():
             return number(value.value)
         case Variable():
             return f"'{value.name}'"
         case Token():
-            return f"|{value.name}|"
+            return f"|{spelling(value.name)}|"
         case Count():
             return f"|{side(value.pattern)}|"
     operator, operands = value.operator, list(map(operand, value.operands))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 from kappanb.language.diagnostics import Place
-from kappanb.language.expressions import Count, Expression, Variable, walk
+from kappanb.language.expressions import Count, Expression, Variable, rewritten, walk
 from kappanb.language.patterns import Side
 from kappanb.language.rules import Rule
 
@@ -83,6 +83,7 @@ class Program:
     interventions: list[Intervention] = field(default_factory=list)
     geometry: list[str] = field(default_factory=list)  # %compartment and %channel, as written
     voxel_variables: list[str] = field(default_factory=list)
+    plots_columns: bool = False  # the observables come from %plot
 
     places: dict[str, Place] = field(default_factory=dict, compare=False)  # of variables
     plotted: list[Expression] = field(default_factory=list, compare=False)
@@ -110,6 +111,35 @@ class Program:
                 seen.add(part)
                 parts += walk(self.variables[part.name])
         return parts
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Program:
+        """A copy with each part of each expression changed, from the inside out."""
+
+        def new(expression: Expression) -> Expression:
+            return rewritten(expression, change)
+
+        def new_apply(old: Apply) -> Apply:
+            return Apply(new(old.times), old.rule.rewritten(change))
+
+        def new_text(text: Text) -> Text:
+            return tuple(part if isinstance(part, str) else new(part) for part in text)
+
+        def new_effect(old: Effect) -> Effect:
+            if isinstance(old, Report):
+                return Report(old.command, new_text(old.text), new_text(old.file))
+            return new_apply(old) if isinstance(old, Apply) else replace(old, value=new(old.value))
+
+        def new_mod(old: Intervention) -> Intervention:
+            effects = tuple(map(new_effect, old.effects))
+            return Intervention(old.alarm, new(old.condition), effects, new(old.repeat), old.place)
+
+        return replace(
+            self,
+            variables={name: new(value) for name, value in self.variables.items()},
+            rules=[rule.rewritten(change) for rule in self.rules],
+            initial=list(map(new_apply, self.initial)),
+            interventions=list(map(new_mod, self.interventions)),
+        )
 
     def sides(self) -> Iterator[Side]:
         """Every pattern. %init is first: without %agent, the first state seen is the default."""

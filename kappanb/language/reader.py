@@ -26,6 +26,7 @@ _WORD = re.compile(
     | (?P<stray> . ) )""",
     re.VERBOSE,
 )
+_CONTINUATION = re.compile(r"\\[ \t]*\n")
 _COMMENT_EDGE = re.compile(r"/\*|\*/")
 
 
@@ -118,7 +119,8 @@ class Reader:
         return self.take().text[1:-1] if self.word.kind == "label" else self.name(what)
 
     def on_same_line(self) -> bool:
-        return "\n" not in self.source.text[self.ahead(-1).offset : self.word.offset]
+        between = self.source.text[self.ahead(-1).offset : self.word.offset]
+        return "\n" not in _CONTINUATION.sub("", between)
 
     def text_since(self, position: int) -> str:
         """The words taken since `position`, with blanks only where the text has some."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from kappanb.language.diagnostics import Place
-from kappanb.language.expressions import Expression, Number, Token
+from kappanb.language.expressions import Expression, Number, Token, rewritten
 from kappanb.language.patterns import (
     ANY,
     FREE,
@@ -44,6 +44,15 @@ class Rule:
         yield from (change.amount for change in self.tokens)
         if self.unary_rate is not None:
             yield self.unary_rate
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Rule:
+        """With each part of its rates and token amounts changed."""
+        return replace(
+            self,
+            tokens=tuple(TokenChange(rewritten(n, change), token) for n, token in self.tokens),
+            rate=rewritten(self.rate, change),
+            unary_rate=self.unary_rate and rewritten(self.unary_rate, change),
+        )
 
     @classmethod
     def creating(cls, *agents: Agent) -> Rule:

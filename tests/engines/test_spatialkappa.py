@@ -176,3 +176,29 @@ class TestWithJava:
             family = descendants(psutil.Process(kernel.pid))
             kernel.kill()
         until(lambda: not any(map(is_alive, family)))
+
+
+@pytest.mark.usefixtures("spatialkappa")
+def test_an_error_from_java_has_the_models_names():
+    text = """%agent: Kinase(arm,site~u~p)
+        %agent: A0(s1)
+        %compartment: r0[3]
+        'move' A0() -> A0() @ 1
+        %init: 3 Kinase:r0[0](arm!1,site~p),A0:r0[2](s1!1)"""
+    with pytest.raises(kn.KappaError) as caught:
+        kn.simulate(model(text), 1, engine=SK)
+    assert "[Kinase:r0[0](arm!1,site~p), A0:r0[2](s1!1)]" in str(caught.value)
+
+
+@pytest.mark.usefixtures("spatialkappa")
+def test_a_channel_goes_on_after_a_backslash():
+    text = """%agent: A()
+        %compartment: c[3]
+        %channel: d (:c[x] -> :c[x+1]) + \\
+                    (:c[x] -> :c[x-1])
+        'move' ->:d @ 1
+        %init: 90 :c[1] A()
+        %obs: voxel 'A' :c A()"""
+    last = kn.simulate(model(text), 5, 5, 1, SK).iloc[-1]
+    assert last.sum() == 90
+    assert last.min() > 0

@@ -22,7 +22,7 @@ HEAD = "%agent: Kinase(site{u p}, arm)\n%var: 'rate' 1\n"
         ("Kinase(arm[.]) -> Kinase(arm[_]) @ 1", 26, "left open"),
         ("Kinase(site{u}) -> Kinase() @ 1", 20, "does not say what becomes of it"),
         ("Kinase(), Kinase() -> Kinase() @ 1", 1, "have 2 and 1 agents"),
-        ("Kinase()- @ 1 {2}", 1, "two separate parts"),
+        ("Kinase()-, Kinase(), Kinase() @ 1 {2}", 1, "two separate parts"),
         ("Kinase()- @ 1, 2", 14, "only a reversible rule"),
         ("Kinase() <-> . @ 1", 19, "the rate of the reverse rule"),
         ("Kinase()- @ (1 + ", 17, "expected a number"),
@@ -104,7 +104,7 @@ def test_an_empty_model_warns():
 
 
 def test_one_warning_for_all_that_only_steers_output():
-    text = """%init: 1 A() %def: "seed" "1" %plot: |A()|
+    text = """%init: 1 A() %def: "seed" "1" %plot: |A()| %obs: 'A' |A()|
         %mod: [true] do $DIN "f.json" [true]; $TRACK A() [true]; $PLOTENTRY;"""
     [warning] = warnings_of(text)
     assert warning.endswith("%def, %plot, $DIN, $TRACK, $PLOTENTRY")

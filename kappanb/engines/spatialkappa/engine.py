@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import weakref
 from dataclasses import replace
@@ -17,7 +18,7 @@ from kappanb.engines.kernel.sheet import EVENTS, TIME, VOLTAGE, value_of
 from kappanb.engines.plan import Start
 from kappanb.engines.spatialkappa import expressible
 from kappanb.engines.spatialkappa.gateway import Gateway, JavaError
-from kappanb.engines.spatialkappa.translation import Translation
+from kappanb.engines.spatialkappa.translation import Translation, geometry
 from kappanb.language.diagnostics import KappaError, suggest
 from kappanb.language.expressions import Count
 from kappanb.language.patterns import completed, unbound
@@ -59,7 +60,13 @@ class SpatialKappaEngine:
         self._events = self._events_before = 0
         self._stride = 1e-3
         self._clock_shift = 0.0  # of [T], ahead of the time that the rules have run
-        self.gateway = Gateway()
+        self.gateway = Gateway(
+            functools.partial(
+                Translation(program.signatures).in_own_names,
+                rules=program.rules,
+                kept=set(re.findall(r"\w+", " ".join(program.geometry))),
+            )
+        )
         try:
             with self.gateway.talking():
                 self._load(text, int(np.random.default_rng(stream).integers(2**62)))
@@ -127,7 +134,7 @@ class SpatialKappaEngine:
         program = self._program
         to = Translation(program.signatures)
         rules = [*program.rules, *self._crossings]
-        lines = to.declarations() + program.geometry
+        lines = to.declarations() + geometry(program.geometry)
         lines += [to.rule(f"r{i}", rule, self._rates[i]) for i, rule in enumerate(rules)]
         for initial, amount in zip(program.initial, amounts, strict=True):
             check_amount(initial.rule, amount, 0.0)
@@ -153,7 +160,7 @@ class SpatialKappaEngine:
             )
             self._simulation = package.tools.TransitionMatchingSimulation(model)
         except JavaError as error:
-            cause = error.java_exception.getMessage()
+            cause = self.gateway.reword(str(error.java_exception.getMessage()))
             raise KappaError(f"SpatialKappa refuses the model: {cause}") from None
         self._number = package.model.VariableExpression
         self._by_voxel = [

@@ -8,7 +8,7 @@ import os
 import shutil
 import subprocess
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from kappanb.engines.spatialkappa import jars
@@ -48,7 +48,9 @@ def find_java() -> str:
 class Gateway:
     """It listens on loopback, asks for a token, and ends when its standard input closes."""
 
-    def __init__(self) -> None:
+    def __init__(self, reword: Callable[[str], str] = str) -> None:
+        """`reword` is applied to the messages that come from Java."""
+        self.reword = reword
         classpath = os.pathsep.join(map(str, jars.find()))
         java = find_java()
         try:
@@ -76,7 +78,8 @@ class Gateway:
         try:
             yield
         except JavaError as error:
-            raise SpatialKappaError(f"SpatialKappa failed: {error.java_exception}") from None
+            cause = self.reword(str(error.java_exception))
+            raise SpatialKappaError(f"SpatialKappa failed: {cause}") from None
         except (protocol.Py4JError, OSError) as error:
             if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
                 raise KeyboardInterrupt from None
