@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from kappanb.engines.engine import Complex, Log
+from kappanb.language import counters
+from kappanb.language.diagnostics import KappaWarning
 
 
 def complexes(found: list[Complex]) -> pd.DataFrame:
@@ -15,7 +18,16 @@ def complexes(found: list[Complex]) -> pd.DataFrame:
 
 
 def firings(log: Log) -> pd.Series[float]:
-    return pd.Series(log.firings, name="firings").rename_axis("rule")
+    return pd.Series(by_rule(log), name="firings").rename_axis("rule")
+
+
+def by_rule(log: Log) -> dict[str, float]:
+    """The firings, with the cases of a rule with counters taken together."""
+    total: dict[str, float] = {}
+    for case, number in log.firings.items():
+        name = counters.rule_of(case)
+        total[name] = total.get(name, 0) + number
+    return total
 
 
 def printed(log: Log) -> pd.DataFrame:
@@ -34,10 +46,13 @@ def snapshots(log: Log) -> pd.DataFrame:
 
 def attributes(log: Log) -> dict[str, Any]:
     """For `DataFrame.attrs`, where only plain data survives concat and Parquet."""
+    for time, text, _ in log.printed if log.stopped_at is not None else ():
+        if text.startswith("counter ") and counters.PASSED_MAXIMUM in text:
+            warnings.warn(f"the run stopped at t = {time:g} ms: {text}", KappaWarning, stacklevel=3)
     events = sum(log.firings.values())
     return {
         "events": round(events) if log.events is None else log.events,
-        "firings": dict(log.firings),
+        "firings": by_rule(log),
         "printed": [{"t": t, "text": text, "file": file} for t, text, file in log.printed],
         "snapshots": [
             {

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from kappanb.language import counters
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 from kappanb.language.expressions import Count, Expression, Variable, variables_in
 from kappanb.language.initial_amounts import observed_complex, with_amounts
@@ -43,9 +44,9 @@ class Plan:
     def program(self) -> Program:
         program = self.model._program
         program = replace(program, observables=[*program.observables, *self.also_observed])
-        if not self.replaced:
-            return program
-        return with_amounts(program, {name: amount_variable(name) for name in self.replaced})
+        if self.replaced:
+            program = with_amounts(program, {name: amount_variable(name) for name in self.replaced})
+        return counters.as_sites(program)
 
     @property
     def outputs(self) -> list[Expression]:

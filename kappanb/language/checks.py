@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from kappanb.language import advice, printer
+from kappanb.language import advice, counter_checks, printer
 from kappanb.language.diagnostics import KappaError, suggest, unsupported
 from kappanb.language.expressions import (
     PROCESSOR_TIME,
@@ -26,6 +26,7 @@ from kappanb.language.patterns import (
     Site,
     SiteType,
     components,
+    counter_range,
 )
 from kappanb.language.program import Program, Report, Update
 from kappanb.language.rules import Rule
@@ -39,6 +40,8 @@ def complete(program: Program) -> None:
         _check_side(side, program.signatures)
     for rule in program.all_rules():
         _check_rule(rule)
+    if program.counters:
+        counter_checks.check_uses(program)
     for token in _tokens(program):
         if token.name not in program.tokens:
             hint = suggest(token.name, program.tokens)
@@ -76,6 +79,8 @@ def _check_side(side: Side, signatures: Signatures) -> None:
         if agent.name not in signatures:
             hint = suggest(agent.name, signatures)
             raise KappaError(f"unknown agent '{agent.name}'{hint}", agent.place)
+        if agent.counters:
+            counter_checks.check_names(agent, signatures)
         seen = set()
         for site in agent.sites:
             if site.name in seen:
@@ -97,6 +102,11 @@ def _check_site(agent: str, site: Site, signatures: Signatures) -> None:
     if site.name not in sites:
         hint = suggest(site.name, sites)
         raise KappaError(f"agent '{agent}' has no site '{site.name}'{hint}", site.place)
+    if counter_range(sites[site.name]):
+        cause = (
+            f"'{site.name}' of '{agent}' is a counter; test it with =, >= or <=, or leave it out"
+        )
+        raise KappaError(cause, site.place)
     if site.state is not None and site.state not in sites[site.name]:
         hint = suggest(site.state, sites[site.name])
         raise KappaError(

@@ -11,11 +11,11 @@ from kappanb.language.diagnostics import Source
 _SIGNS = re.compile(
     r"""
       (?P<code4> \w[ \t]*(?:\[\s*(?:[.\d_\#]|[\w+-]+\.)|\{\s*[\w\#~][\w\s,/~+-]*+\}\s*[,)\[\w])
-               | ->\s*\.(?!\d) | \.\s*(?:,|<?->) | \)[+-]\s*[@,] )
+               | \w[ \t]*\{\s*[<>+-]?\s*= | ->\s*\.(?!\d) | \.\s*(?:,|<?->) | \)[+-]\s*[@,] )
     | (?P<style3> \#(?!\[)[^\n]* | \\[ \t]*\n | %(?:obs|var):\s*'[^'\n]*'\s*[A-Za-z][\w+-]*\( )
     | (?P<style4> (?://|\#\[)[^\n]* )
     | (?P<neutral> /\*.*?(?:\*/|\Z) | '[^'\n]*' | "[^"\n]*" | \[\s*\?\s*\] )
-    | (?P<code3> [!?] | \w~ )
+    | (?P<code3> [!?] | \w~ | [(,][ \t]*\w+:[<>]?\d )
     | (?P<spatial> %compartment: | %channel: )
     """,
     re.VERBOSE | re.DOTALL,

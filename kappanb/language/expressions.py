@@ -60,6 +60,11 @@ def negated(expression: Expression) -> Expression:
     return Operation("neg", (expression,))
 
 
+def counter_value(variable: str) -> Expression:
+    """In a rule's rate, the value that its test c{=variable} found."""
+    return Operation(f"counter {variable}")
+
+
 def is_boolean(expression: Expression) -> bool:
     return isinstance(expression, Operation) and expression.operator in BOOLEAN
 

@@ -2,30 +2,33 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import warnings
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 
+from kappanb.language import limits
 from kappanb.language.contacts import contacts
 from kappanb.language.diagnostics import KappaWarning
 from kappanb.language.expressions import (
     FALSE,
     TIME,
+    Count,
     Expression,
     Number,
     Operation,
     Variable,
     constant,
+    counter_value,
     rewritten,
     variables_in,
     walk,
 )
-from kappanb.language.patterns import ANY, SiteType
+from kappanb.language.patterns import ANY, Agent, Counter, SiteType
 from kappanb.language.program import Effect, Intervention, Program, Update
-from kappanb.language.rules import edits
+from kappanb.language.rules import Rule, counter_uses, edits
 
 RESTING_POTENTIAL = -65.0  # mV, NEURON's default
 
@@ -45,6 +48,7 @@ def runnable(program: Program) -> Program:
         if not timed.isdisjoint(walk(value)):
             timed.add(Variable(name))
     _warn_of_open_bonds(program)
+    program = _without_upper_tests(program) if program.counters else program
     mods = [_without_equal_times(mod, fixed, timed) for mod in program.interventions]
     return replace(program, interventions=mods).rewritten(_in_floats)
 
@@ -54,17 +58,72 @@ def _warn_of_open_bonds(program: Program) -> None:
     effects = [effect.rule for effect in program.applications() if any(effect.rule.left)]
     partners = contacts(program.sides()) if effects else {}
     for rule in effects:
-        names = Counter(agent.name for agent in rule.left if agent)
+        names = [agent.name for agent in rule.left if agent]
         for position, name in edits(rule.left, rule.right, program.signatures).releases:
             agent = rule.left[position]
             assert agent
             link = agent.site(name).link
             ends = partners.get(SiteType(agent.name, name), [])
             ends = [link] if isinstance(link, SiteType) else ends
-            is_plain = len(ends) == 1 and names[ends[0].agent] == (ends[0].agent == agent.name)
+            is_plain = len(ends) == 1 and names.count(ends[0].agent) == (
+                ends[0].agent == agent.name
+            )
             if link is not ANY and not is_plain:
                 message = f"KaSim may refuse this effect; write out what '{name}' is bound to"
                 warnings.warn(f"{rule.place}: {message}", KappaWarning, stacklevel=5)
+
+
+def _without_upper_tests(program: Program) -> Program:
+    """KaSim 4.1 has no test <=. A count becomes a sum, and a rule reads the counter in its rate."""
+    values = program.counters
+
+    def exact_forms(agent: Agent) -> list[Agent]:
+        choices = (
+            [
+                replace(counter, relation="=", value=value)
+                for value in values[SiteType(agent.name, counter.name)]
+                if counter.allows(value)
+            ]
+            if counter.relation == "<="
+            else [counter]
+            for counter in agent.counters
+        )
+        return [replace(agent, counters=chosen) for chosen in itertools.product(*choices)]
+
+    def summed(part: Expression) -> Expression:
+        if not isinstance(part, Count):
+            return part
+        forms = [exact_forms(agent) for agent in part.pattern]
+        if math.prod(map(len, forms)) > limits.COUNTER_CASES:
+            return part
+        counts = tuple(map(Count, itertools.product(*forms)))
+        return Operation("+", counts) if counts[1:] else counts[0] if counts else Number(0.0)
+
+    def by_rate(rule: Rule) -> Rule:
+        taken = {
+            *program.variables,
+            *program.tokens,
+            *(u.counter.value for u in counter_uses(rule)),
+        }
+        names = (name for number in itertools.count() if (name := f"n{number}") not in taken)
+        left, rate, unary_rate = list(rule.left), rule.rate, rule.unary_rate
+        for position, agent, counter in counter_uses(rule):
+            largest = values[SiteType(agent.name, counter.name)][-1]
+            # With a variable, the rule would wait at the maximum where it should stop the run.
+            if (
+                counter.relation == "<="
+                and min(int(counter.value), largest) + counter.change <= largest
+            ):
+                name, agent = next(names), left[position] or agent
+                test = Counter(counter.name, "=", name)
+                tests = tuple(test if c.name == test.name else c for c in agent.counters)
+                left[position] = replace(agent, counters=tests)
+                holds = Operation("<", (counter_value(name), Number(int(counter.value) + 1.0)))
+                rate = Operation("?", (holds, rate, Number(0.0)))
+                unary_rate = unary_rate and Operation("?", (holds, unary_rate, Number(0.0)))
+        return replace(rule, left=tuple(left), rate=rate, unary_rate=unary_rate)
+
+    return replace(program, rules=list(map(by_rate, program.rules))).rewritten(summed)
 
 
 def _in_floats(part: Expression) -> Expression:

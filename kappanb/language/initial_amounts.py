@@ -21,9 +21,11 @@ from kappanb.language.patterns import (
     Agent,
     Pattern,
     Signatures,
+    SiteType,
     bonds,
     completed,
     components,
+    counter_range,
 )
 from kappanb.language.program import Apply, Program
 from kappanb.language.rules import Rule, TokenChange
@@ -37,6 +39,14 @@ def observed_complex(program: Program, name: str) -> Pattern | None:
     counted = program.variables.get(name)
     if not isinstance(counted, Count) or len(components(counted.pattern)) != 1:
         return None
+    values = program.counters
+    for agent in counted.pattern:
+        for counter in agent.counters:
+            if (
+                not counter.is_exact
+                or counter.value not in values[SiteType(agent.name, counter.name)]
+            ):
+                return None
     links = (site.link for agent in counted.pattern for site in agent.sites)
     return counted.pattern if all(k in (FREE, ANY) or isinstance(k, int) for k in links) else None
 
@@ -136,6 +146,13 @@ def _allows(agent: Agent, host: Agent) -> bool:
     return (
         agent.name == host.name
         and (not agent.location or f"{host.location}[".startswith(f"{agent.location}["))
+        and all(_value(host, counter.name) == counter.value for counter in agent.counters)
         and all(site.state in (None, host.site(site.name).state) for site in agent.sites)
         and all(host.site(site.name).link is FREE for site in agent.sites if site.link is FREE)
     )
+
+
+def _value(host: Agent, name: str) -> int | str:
+    """A counter that %init left out was completed as a site."""
+    given = [counter.value for counter in host.counters if counter.name == name]
+    return given[0] if given else counter_range([host.site(name).state or ""])[0]

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from kappanb.language import limits
+from kappanb.language import limits, parse_counters
 from kappanb.language.diagnostics import KappaError, unsupported
 from kappanb.language.patterns import ANY, BOUND, FREE, Agent, Link, Pattern, Site, SiteType
 from kappanb.language.reader import Reader
+
+# KaSim can number the agents of a snapshot, as in x12:A(), and ignores the numbers.
+_IDENTIFIER = re.compile(r"x\d+")
 
 
 class Written(NamedTuple):
@@ -70,11 +74,14 @@ def signature(reader: Reader) -> tuple[str, dict[str, tuple[str, ...]]]:
     reader.expect("(", f"after the agent name '{name}'")
     sites: dict[str, tuple[str, ...]] = {}
     while not reader.accept(")"):
-        place = reader.place
-        site = reader.name("a site's name or ')'")
+        place, site = reader.place, reader.word.text
         if site in sites:
             raise KappaError(f"agent '{name}' has the site '{site}' twice", place)
-        sites[site] = tuple(dict.fromkeys(_declared_states(reader)))
+        if parse_counters.at_counter(reader):
+            sites[site] = parse_counters.declared(reader)
+        else:
+            reader.name("a site's name or ')'")
+            sites[site] = tuple(dict.fromkeys(_declared_states(reader)))
         reader.accept(",")
     return name, sites
 
@@ -83,7 +90,6 @@ def _declared_states(reader: Reader) -> list[str]:
     """The partners that a signature may list are read and dropped: the rules say what binds."""
     states = []
     while True:
-        _refuse_counter(reader)
         if reader.dialect == 3 and reader.word.kind == "state":
             states.append(reader.take().text[1:])
         elif reader.dialect == 3 and reader.accept("!"):
@@ -107,14 +113,20 @@ def _agent(reader: Reader, shared_location: str) -> Written:
     place = reader.place
     name = reader.name("an agent")
     if reader.at(":") and not reader.spatial:
-        raise unsupported("agent identifiers, or locations without a %compartment", reader.place)
+        if reader.dialect == 3 or reader.ahead(2).text != "(" or not _IDENTIFIER.fullmatch(name):
+            raise unsupported("locations without a %compartment", reader.place)
+        reader.take()
+        place, name = reader.place, reader.name("an agent")
     where = location(reader) or shared_location
     reader.expect("(", f"after the agent name '{name}'")
-    before, after = [], []
+    before, after, counters = [], [], []
     while not reader.accept(")"):
-        old, new = _site3(reader) if reader.dialect == 3 else _site4(reader)
-        before.append(old)
-        after.append(new)
+        if parse_counters.at_counter(reader):
+            counters.append(parse_counters.counter(reader))
+        else:
+            old, new = _site3(reader) if reader.dialect == 3 else _site4(reader)
+            before.append(old)
+            after.append(new)
         if not reader.accept(",") and not reader.at(")") and reader.word.kind != "name":
             raise reader.expected(f"',' or ')' in agent '{name}'")
     if reader.dialect == 4 and reader.at("+", "-"):
@@ -122,7 +134,7 @@ def _agent(reader: Reader, shared_location: str) -> Written:
     edited = any(old is not new for old, new in zip(before, after, strict=True))
     if fate and edited:
         raise KappaError("an agent that is created or deleted cannot also be edited", place)
-    agent = Agent(name, tuple(before), place, where)
+    agent = Agent(name, tuple(before), place, where, tuple(counters))
     if fate:
         return Written(None, agent, True) if fate == "+" else Written(agent, None, True)
     return Written(agent, replace(agent, sites=tuple(after)) if edited else agent, edited)
@@ -135,7 +147,6 @@ def _site4(reader: Reader) -> tuple[Site, Site]:
     link: Link = ANY
     seen = []
     while reader.at("{", "[") and reader.word.text not in seen:
-        _refuse_counter(reader)
         seen.append(reader.take().text)
         if seen[-1] == "{":
             state = None if reader.accept("#") else _state_name(reader)
@@ -151,7 +162,6 @@ def _site4(reader: Reader) -> tuple[Site, Site]:
 def _site3(reader: Reader) -> tuple[Site, Site]:
     place = reader.place
     name = reader.name("a site's name or ')'")
-    _refuse_counter(reader)
     state = reader.take().text[1:] if reader.word.kind == "state" else None
     new_state = new_link = None
     if reader.at("/") and reader.ahead().kind == "state":
@@ -185,9 +195,3 @@ def _state_name(reader: Reader) -> str:
     if reader.word.kind not in ("name", "state") and not reader.word.text.isdigit():
         raise reader.expected("the name of a state")
     return reader.take().text
-
-
-def _refuse_counter(reader: Reader) -> None:
-    braced = reader.at("{") and reader.ahead().text in ("=", ">", "<", "+", "-")
-    if braced or (reader.dialect == 3 and reader.at(":", "+", "=")):
-        raise unsupported("counters", reader.place)

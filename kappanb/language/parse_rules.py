@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from kappanb.language import parse_patterns
 from kappanb.language.diagnostics import KappaError, Place, unsupported
-from kappanb.language.expressions import Expression, Number, Token, negated
+from kappanb.language.expressions import Expression, Number, Token, Variable, counter_value, negated
 from kappanb.language.parse_expressions import number
 from kappanb.language.parse_patterns import Written
 from kappanb.language.patterns import Agent, Side, components
 from kappanb.language.reader import Reader
-from kappanb.language.rules import Rule, TokenChange
+from kappanb.language.rules import Rule, TokenChange, counter_uses
 
 _ARROWS = ("->", "<->")
 
@@ -24,10 +24,15 @@ def rules(reader: Reader) -> list[Rule]:
     reader.expect("@", "and the rule's rate")
     rate, unary_rate = _rates(reader)
     forward = replace(rule, name=name, place=place, rate=rate, unary_rate=unary_rate)
+    forward = _reading_counters(forward)
     if not reversible:
         if reader.at(","):
             raise KappaError("only a reversible rule, with <->, has a second rate", reader.place)
         return [_by_molecularity(forward, reader)]
+    for use in counter_uses(rule):
+        if rule.right[use.position] or not use.counter.is_exact:
+            cause = "a reversible rule cannot test or change a counter; write two rules"
+            raise KappaError(cause, use.counter.place)
     reader.expect(",", "and the rate of the reverse rule")
     rate, unary_rate = _rates(reader)
     tokens = tuple(TokenChange(negated(amount), token) for amount, token in rule.tokens)
@@ -52,8 +57,9 @@ def rewrite(reader: Reader) -> tuple[Rule, bool]:
     source = _lone_location(reader)
     left, consumed = _side(reader)
     if not reader.at(*_ARROWS):
-        before, after = [agent.before for agent in left], [agent.after for agent in left]
-        if not (consumed or any(agent.edited for agent in left) or reader.at("@")):
+        pairs = [_with_counters_apart(agent) for agent in left]
+        before, after = [old for old, _ in pairs], [new for _, new in pairs]
+        if not (consumed or any(a.edited for a in left) or before != after or reader.at("@")):
             raise reader.expected("',' or an arrow")
         return Rule(*_paired(before, after), consumed, place=place), False
     reversible = reader.take().text == "<->"
@@ -68,6 +74,30 @@ def rewrite(reader: Reader) -> tuple[Rule, bool]:
     sides = align([agent.before for agent in left], [agent.before for agent in right], place)
     tokens = (*(TokenChange(negated(amount), token) for amount, token in consumed), *produced)
     return Rule(*sides, tokens, place=place, transport=transport), reversible
+
+
+def _with_counters_apart(written: Written) -> tuple[Agent | None, Agent | None]:
+    """In edit notation, a counter's test goes to the left side and its change to the right."""
+    old, new = written.before, written.after
+    if not (old and new and old.counters):
+        return old, new
+    tests = tuple(replace(counter, change=0) for counter in old.counters if counter.relation)
+    changes = tuple(
+        replace(c, relation="", value=0) for c in old.counters if c.change or not c.relation
+    )
+    return replace(old, counters=tests), replace(new, counters=changes)
+
+
+def _reading_counters(rule: Rule) -> Rule:
+    """In the rates, a variable of a counter's test hides a %var or a token of its name."""
+    names = {use.counter.value for use in counter_uses(rule) if isinstance(use.counter.value, str)}
+
+    def read(part: Expression) -> Expression:
+        if isinstance(part, Variable | Token) and part.name in names:
+            return counter_value(part.name)
+        return part
+
+    return replace(rule.rewritten(read), tokens=rule.tokens) if names else rule
 
 
 def _lone_location(reader: Reader) -> str:

@@ -42,11 +42,48 @@ class Site:
 
 
 @dataclass(frozen=True, slots=True)
+class Counter:
+    """A test of a counter, a change to it, or both. The engines never meet one."""
+
+    name: str
+    relation: str = ""  # "=", ">=" or "<="; nothing for no test
+    value: int | str = 0  # a str is a variable, which takes any value
+    change: int = 0
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.relation == "=" and isinstance(self.value, int)
+
+    def allows(self, value: int) -> bool:
+        if isinstance(self.value, str) or not self.relation:
+            return True
+        tests = {"=": value == self.value, ">=": value >= self.value, "<=": value <= self.value}
+        return tests[self.relation]
+
+
+# In the name of each hidden site that follows a counter, and in no name that a model can spell
+FLAG = " >= "
+
+
+def counter_state(value: int) -> str:
+    """In a signature, a counter has such a state for each value."""
+    return f"={value}"
+
+
+def counter_range(states: Sequence[str]) -> range:
+    """The values of a counter with these states; none if the site is no counter."""
+    is_counter = states and states[0].startswith("=")
+    return range(int(states[0][1:]), int(states[-1][1:]) + 1) if is_counter else range(0)
+
+
+@dataclass(frozen=True, slots=True)
 class Agent:
     name: str
     sites: tuple[Site, ...] = ()
     place: Place | None = field(default=None, compare=False, repr=False)
     location: str = ""  # SpatialKappa's, as written
+    counters: tuple[Counter, ...] = ()
 
     def site(self, name: str) -> Site:
         """The named site; one that is not mentioned tests nothing."""
@@ -97,12 +134,15 @@ def components(agents: Sequence[Agent | None]) -> list[list[int]]:
 def completed(agent: Agent, signatures: Signatures) -> Agent:
     """A new agent in full: the sites it does not mention are free and in their first state."""
     sites = []
+    counters = {counter.name for counter in agent.counters}
     for name, states in signatures[agent.name].items():
+        if name in counters:
+            continue
         site = agent.site(name)
         state = site.state or (states[0] if states else None)
         link = FREE if site.link is ANY else site.link
         sites.append(Site(name, state, link, site.place, site.channel))
-    return Agent(agent.name, tuple(sites), agent.place, agent.location)
+    return Agent(agent.name, tuple(sites), agent.place, agent.location, agent.counters)
 
 
 def unbound(name: str, signatures: Signatures) -> Agent:

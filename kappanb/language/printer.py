@@ -15,9 +15,19 @@ from kappanb.language.expressions import (
     Variable,
 )
 from kappanb.language.parse_expressions import PRECEDENCE
-from kappanb.language.patterns import ANY, Agent, Link, Side, SiteType, mentioning
+from kappanb.language.patterns import (
+    ANY,
+    FLAG,
+    Agent,
+    Counter,
+    Link,
+    Side,
+    SiteType,
+    counter_range,
+    mentioning,
+)
 from kappanb.language.program import Apply, Effect, Intervention, Program, Text, Update
-from kappanb.language.rules import Rule
+from kappanb.language.rules import Rule, counter_uses
 
 _RESERVED = frozenset(("do", "repeat", "alarm", "inf", "INF", "_"))
 
@@ -28,10 +38,7 @@ def program(model: Program) -> str:
 
 def _statements(model: Program) -> Iterator[str]:
     for name, sites in model.signatures.items():
-        declared = (
-            spelling(site) + (f"{{{' '.join(map(spelling, states))}}}" if states else "")
-            for site, states in sites.items()
-        )
+        declared = (spelling(site) + _declared(states) for site, states in sites.items())
         yield f"%agent: {spelling(name)}({', '.join(declared)})"
     yield from (f"%token: {spelling(name)}" for name in model.tokens)
     yield from model.geometry
@@ -46,6 +53,12 @@ def _statements(model: Program) -> Iterator[str]:
             yield f"%init: {expression(initial.times)} {side(initial.rule.right)}"
         yield from (f"%init: {expression(n)} {spelling(t.name)}" for n, t in initial.rule.tokens)
     yield from map(_intervention, model.interventions)
+
+
+def _declared(states: tuple[str, ...]) -> str:
+    if values := counter_range(states):
+        return f"{{={values[0]} / +={values[-1]}}}"
+    return f"{{{' '.join(map(spelling, states))}}}" if states else ""
 
 
 def _variables(model: Program) -> Iterator[str]:
@@ -69,8 +82,7 @@ def rewrite(rule: Rule) -> str:
         return rule.transport
     text = f"{_agents(left, right)} {rule.transport or '->'} {_agents(right, left)}".strip()
     if rule.tokens:
-        changes = ", ".join(f"{operand(n)} {spelling(token.name)}" for n, token in rule.tokens)
-        return f"{text} | {changes}" if left else f"| {changes}"
+        return f"{text} | {_tokens(rule)}" if left else f"| {_tokens(rule)}"
     return text
 
 
@@ -85,11 +97,48 @@ def _agents(agents: list[Agent | None], opposite: list[Agent | None]) -> str:
 def _agent(agent: Agent, opposite: Agent | None) -> str:
     sites = []
     for site in agent.sites:
+        if FLAG in site.name:
+            continue
+        if site.state and site.state.startswith("="):
+            sites.append(f"{spelling(site.name)}{{{site.state}}}")
+            continue
         other = opposite.site(site.name) if opposite else site
         state = spelling(site.state) if site.state else "#" if other.state else ""
         link = "" if site.link is ANY and other.link is ANY else f"[{link_text(site.link)}]"
         sites.append(spelling(site.name) + (f"{{{state}}}" if state else "") + link)
+    sites += map(_counter, agent.counters)
     return f"{spelling(agent.name)}{agent.location}({', '.join(sites)})"
+
+
+def _counter(counter: Counter) -> str:
+    test = f"{counter.relation}{counter.value}" if counter.relation else ""
+    change = f"{'-' if counter.change < 0 else '+'}={abs(counter.change)}"
+    both = f"{test} / {change}" if test and counter.change else test or change
+    return f"{spelling(counter.name)}{{{both}}}"
+
+
+def _edit_notation(rule: Rule) -> str:
+    """KaSim 4.1 passes over a counter's change in an effect that has an arrow."""
+    agents = []
+    uses = list(counter_uses(rule))
+    for position, (old, new) in enumerate(zip(rule.left, rule.right, strict=True)):
+        if not (old and new):
+            agents.append(side((old or new,)) + ("-" if old else "+"))
+            continue
+        sites = []
+        for was in mentioning(old, new).sites:
+            now = new.site(was.name)
+            states = dict.fromkeys(spelling(s.state) if s.state else "#" for s in (was, now))
+            links = dict.fromkeys(link_text(s.link) for s in (was, now))
+            state = f"{{{'/'.join(states)}}}" if now.state else ""
+            sites.append(f"{spelling(was.name)}{state}[{'/'.join(links)}]")
+        sites += (_counter(use.counter) for use in uses if use.position == position)
+        agents.append(f"{spelling(old.name)}({', '.join(sites)})")
+    return ", ".join(agents) + (f" | {_tokens(rule)}" if rule.tokens else "")
+
+
+def _tokens(rule: Rule) -> str:
+    return ", ".join(f"{operand(n)} {spelling(token.name)}" for n, token in rule.tokens)
 
 
 def spelling(name: str) -> str:
@@ -123,6 +172,8 @@ def expression(value: Expression) -> str:
         case Count():
             return f"|{side(value.pattern)}|"
     operator, operands = value.operator, list(map(operand, value.operands))
+    if operator.startswith("counter "):
+        return f"'{operator.removeprefix('counter ')}'"
     if operator == "neg":
         return f"-{operands[0]}"
     if operator == "?":
@@ -154,7 +205,9 @@ def _intervention(mod: Intervention) -> str:
 
 def _effect(effect: Effect) -> str:
     if isinstance(effect, Apply):
-        return f"$APPLY {operand(effect.times)} {rewrite(effect.rule)}"
+        changes_counter = any(use.counter.change for use in counter_uses(effect.rule))
+        written = _edit_notation(effect.rule) if changes_counter else rewrite(effect.rule)
+        return f"$APPLY {operand(effect.times)} {written}"
     if isinstance(effect, Update):
         return f"$UPDATE '{effect.name}' {expression(effect.value)}"
     file = f" >{_text(effect.file)}" if effect.file else ""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from kappanb.language.diagnostics import Place
 from kappanb.language.expressions import Count, Expression, Variable, rewritten, walk
-from kappanb.language.patterns import Side
+from kappanb.language.patterns import Side, SiteType, counter_range
 from kappanb.language.rules import Rule
 
 # The variables that the coupling sets, where a model has them
@@ -88,6 +88,15 @@ class Program:
     places: dict[str, Place] = field(default_factory=dict, compare=False)  # of variables
     plotted: list[Expression] = field(default_factory=list, compare=False)
     warnings: list[str] = field(default_factory=list, compare=False)
+
+    @property
+    def counters(self) -> dict[SiteType, range]:
+        return {
+            SiteType(agent, site): values
+            for agent, sites in self.signatures.items()
+            for site, states in sites.items()
+            if (values := counter_range(states))
+        }
 
     def applications(self) -> list[Apply]:
         effects = (effect for mod in self.interventions for effect in mod.effects)

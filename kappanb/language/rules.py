@@ -12,11 +12,13 @@ from kappanb.language.patterns import (
     ANY,
     FREE,
     Agent,
+    Counter,
     End,
     Side,
     Signatures,
     bonds,
     completed,
+    counter_range,
 )
 
 
@@ -63,6 +65,22 @@ class Rule:
         return cls(agents, (None,) * len(agents))
 
 
+class CounterUse(NamedTuple):
+    position: int
+    agent: Agent
+    counter: Counter  # with the test of the left side, and the change of the right
+
+
+def counter_uses(rule: Rule) -> Iterator[CounterUse]:
+    """The counters that a rule tests or changes, in the agents that it matches."""
+    for position, (old, new) in enumerate(zip(rule.left, rule.right, strict=True)):
+        if old and (old.counters or (new and new.counters)):
+            changes = {counter.name: counter for counter in (new.counters if new else ())}
+            for name, counter in (changes | {c.name: c for c in old.counters}).items():
+                change = changes[name].change if name in changes else 0
+                yield CounterUse(position, old, replace(counter, change=change))
+
+
 def replaced_with_context(rule: Rule, signatures: Signatures) -> str | None:
     """An agent that the rule deletes and makes anew, losing what it does not show."""
     pairs = list(zip(rule.left, rule.right, strict=True))
@@ -70,6 +88,8 @@ def replaced_with_context(rule: Rule, signatures: Signatures) -> str | None:
     for old in (old for old, new in pairs if old and not new and old.name in created):
         for name, states in signatures[old.name].items():
             site = old.site(name)
+            if counter_range(states):
+                continue
             if (len(states) > 1 and not site.state) or not (
                 site.link is FREE or isinstance(site.link, int)
             ):

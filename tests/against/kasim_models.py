@@ -100,6 +100,25 @@ MODELS = {
         A(x{u/p}), A(x{u}), B() @ 0.02
         A(x{p/u}) @ 0.3
         %obs: 'p' |A(x{p})|""",
+    "counters in tests and rates": """%agent: A(x, c{=1 / +=5}) %agent: B(x, d{=0 / +=2})
+        %init: 12 A() %init: 4 A(c{=4}) %init: 10 B()
+        'up' A(c{=n}) -> A(c{+=2}) @ 1.5 / n
+        'down' A(x[.], c{-=1}) @ 0.8
+        'bind' A(x[./1], c{>=3}), B(x[./1], d{=m / +=1}) @ 0.1 * (1 + |m|)
+        'part' A(x[1], c{>=2}), B(x[1]) -> A(x[.], c{-=1}), B(x[.]) @ 1
+        'make' B(d{=2}), . -> B(d{-=2}), A(c{=2}) @ 0.5
+        %obs: 'one' |A(c{=1})| %obs: 'high' |A(c{>=4})| %obs: 'held' |A(x[1], c{>=5}), B(x[1])|
+        %obs: 'used' |B(d{>=1})|""",
+    "counters in interventions": """%agent: A(x{u p}, c{=0 / +=3}) %init: 20 A()
+        A(c{=n / +=1}) @ 0.2 * (n + 1)
+        %mod: |A(c{>=2})| > 3 do $ADD 5 A(c{=1});
+        %mod: alarm 1.1 [T] > 0 do $APPLY 3 A(x{#/p}, c{=1 / +=2}); repeat [true]
+        %mod: alarm 2.5 do $APPLY 6 A(x{u/p}, c{>=1});
+        %obs: 'one' |A(c{=1})| %obs: 'full' |A(c{=3})| %obs: 'marked' |A(x{p}, c{>=2})|""",
+    "counters with <=": """%agent: A(x, c{=0 / +=4}) %init: 15 A()
+        A(c{<=2 / +=1}) @ 0.8
+        A(x[./1], c{<=1}), A(x[./1], c{<=3 / -=1}) @ 0.1
+        %obs: 'low' |A(c{<=1})| %obs: 'pairs' |A(x[1], c{<=1}), A(x[1], c{<=2})|""",
     "Kappa 3, with an old %mod": """%agent: E(s)
         %agent: S(e~0~1)
         E(s), S(e~0) <-> E(s!1), S(e~0!1) @ 0.1 (0), 0.3  # an enzyme's binding

@@ -17,6 +17,7 @@ def test_means_and_spreads_match(name):
     clock = "\n%agent: Clock() %init: 1 Clock() 'tick' Clock() -> Clock() @ 2"
     clock = "" if "[E]" in rules.text else clock
     as_written = rules.dialect == 4 and not rules._program.updated() & set(rules.rules)
+    as_written &= "<=" not in rules.text
     theirs = []
     with KaSim() as kasim:
         kasim.load((rules.text if as_written else rules.to_kappa()) + clock)

@@ -53,15 +53,13 @@ def test_a_fault_names_its_place_and_cause(line, column, words):
 @pytest.mark.parametrize(
     ("text", "feature"),
     [
-        ("%agent: A(c{=0/+=3})", "counters"),
-        ("%agent: A(x~u,c:0+=3)", "counters"),
         ("A(x[./1]), B(x[./1]) @ 1 {2:5}", "horizon"),
         ("#[a] A(x[.])- @ 1", "guards"),
         ("%var: 'x' 2 * [Tsim] A()+ @ 'x'", "[Tsim]"),
         ("%mod: [Tsim] > 60 do $STOP;", "[Tsim]"),
         ('%def: "T0" "5"', "T0"),
         ("%mod: [true] do $RUN;", "$RUN"),
-        ("%init: 1 x1:A(s[.])", "agent identifiers"),
+        ("%init: 1 A:cytosol(s[.])", "locations without a %compartment"),
     ],
 )
 def test_what_is_left_out_is_refused_by_name(text, feature):

@@ -26,8 +26,11 @@ def check(plan: Plan) -> None:
     program = plan.program
     if program.tokens:
         raise refusal("tokens", None)
+    if written := plan.model._program.interventions:
+        raise refusal("%mod, which it passes over when stepped", written[0].place)
     if program.interventions:
-        raise refusal("%mod, which it passes over when stepped", program.interventions[0].place)
+        feature = "a rule that can take a counter past its maximum; give it a test <="
+        raise refusal(feature, program.interventions[0].place)
     for rule in program.rules:
         _check_rule(rule, program)
     for site in (site for side in program.sides() for a in side if a for site in a.sites):
