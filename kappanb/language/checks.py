@@ -104,7 +104,7 @@ def _check_site(agent: str, site: Site, signatures: Signatures) -> None:
         raise KappaError(f"agent '{agent}' has no site '{site.name}'{hint}", site.place)
     if counter_range(sites[site.name]):
         cause = (
-            f"'{site.name}' of '{agent}' is a counter; test it with =, >= or <=, or leave it out"
+            f"'{site.name}' of '{agent}' is a counter; test it with =, >= or <="
         )
         raise KappaError(cause, site.place)
     if site.state is not None and site.state not in sites[site.name]:

@@ -52,7 +52,7 @@ def _check_sides(rule: Rule, signatures: Signatures) -> None:
             values = counter_range(signatures[new.name][counter.name])
             if old and counter.relation:
                 raise _fault(
-                    counter, "is tested on the right of the arrow; change it with += or -="
+                    counter, "is tested on the right; change it with += or -="
                 )
             if not old and (counter.change or not counter.is_exact or counter.value not in values):
                 raise _fault(counter, f"of a new agent needs a value, {values[0]} to {values[-1]}")

@@ -48,7 +48,7 @@ def runnable(program: Program) -> Program:
         if not timed.isdisjoint(walk(value)):
             timed.add(Variable(name))
     _warn_of_open_bonds(program)
-    program = _without_upper_tests(program) if program.counters else program
+    program = _with_plain_counter_tests(program) if program.counters else program
     mods = [_without_equal_times(mod, fixed, timed) for mod in program.interventions]
     return replace(program, interventions=mods).rewritten(_in_floats)
 
@@ -73,8 +73,11 @@ def _warn_of_open_bonds(program: Program) -> None:
                 warnings.warn(f"{rule.place}: {message}", KappaWarning, stacklevel=5)
 
 
-def _without_upper_tests(program: Program) -> Program:
-    """KaSim 4.1 has no test <=. A count becomes a sum, and a rule reads the counter in its rate."""
+def _with_plain_counter_tests(program: Program) -> Program:
+    """KaSim 4.1 has no test <=, and takes every counter's least value to be 0.
+
+    A count becomes a sum, and a rule gets a test >= or reads the counter in its rate.
+    """
     values = program.counters
 
     def exact_forms(agent: Agent) -> list[Agent]:
@@ -108,19 +111,28 @@ def _without_upper_tests(program: Program) -> Program:
         names = (name for number in itertools.count() if (name := f"n{number}") not in taken)
         left, rate, unary_rate = list(rule.left), rule.rate, rule.unary_rate
         for position, agent, counter in counter_uses(rule):
-            largest = values[SiteType(agent.name, counter.name)][-1]
-            # With a variable, the rule would wait at the maximum where it should stop the run.
-            if (
-                counter.relation == "<="
-                and min(int(counter.value), largest) + counter.change <= largest
-            ):
-                name, agent = next(names), left[position] or agent
-                test = Counter(counter.name, "=", name)
-                tests = tuple(test if c.name == test.name else c for c in agent.counters)
-                left[position] = replace(agent, counters=tests)
-                holds = Operation("<", (counter_value(name), Number(int(counter.value) + 1.0)))
-                rate = Operation("?", (holds, rate, Number(0.0)))
-                unary_rate = unary_rate and Operation("?", (holds, unary_rate, Number(0.0)))
+            span = values[SiteType(agent.name, counter.name)]
+            lowest = span[0] - counter.change if span[0] > 0 > counter.change else None
+            test = replace(counter, change=0)
+            conditions: list[tuple[str, int]] = []
+            # With a variable, a rule would wait at the maximum where it should stop the run.
+            is_upper = counter.relation == "<="
+            if is_upper and min(int(counter.value), span[-1]) + counter.change <= span[-1]:
+                test = Counter(counter.name, "=", next(names))
+                conditions.append(("<", int(counter.value) + 1))
+            if lowest is not None and isinstance(test.value, str):
+                conditions.append((">", lowest - 1))
+            elif lowest is not None and not test.relation:
+                test = Counter(counter.name, ">=", lowest)
+            if test != replace(counter, change=0):
+                agent = left[position] or agent
+                others = (c for c in agent.counters if c.name != test.name)
+                left[position] = replace(agent, counters=(*others, test))
+            for operator, bound in conditions:
+                holds = Operation(operator, (counter_value(str(test.value)), Number(float(bound))))
+                if holds not in walk(rate):
+                    rate = Operation("?", (holds, rate, Number(0.0)))
+                    unary_rate = unary_rate and Operation("?", (holds, unary_rate, Number(0.0)))
         return replace(rule, left=tuple(left), rate=rate, unary_rate=unary_rate)
 
     return replace(program, rules=list(map(by_rate, program.rules))).rewritten(summed)

@@ -103,7 +103,7 @@ MODELS = {
     "counters in tests and rates": """%agent: A(x, c{=1 / +=5}) %agent: B(x, d{=0 / +=2})
         %init: 12 A() %init: 4 A(c{=4}) %init: 10 B()
         'up' A(c{=n}) -> A(c{+=2}) @ 1.5 / n
-        'down' A(x[.], c{-=1}) @ 0.8
+        'down' A(x[.], c{>=2 / -=1}) @ 0.8
         'bind' A(x[./1], c{>=3}), B(x[./1], d{=m / +=1}) @ 0.1 * (1 + |m|)
         'part' A(x[1], c{>=2}), B(x[1]) -> A(x[.], c{-=1}), B(x[.]) @ 1
         'make' B(d{=2}), . -> B(d{-=2}), A(c{=2}) @ 0.5
@@ -115,8 +115,9 @@ MODELS = {
         %mod: alarm 1.1 [T] > 0 do $APPLY 3 A(x{#/p}, c{=1 / +=2}); repeat [true]
         %mod: alarm 2.5 do $APPLY 6 A(x{u/p}, c{>=1});
         %obs: 'one' |A(c{=1})| %obs: 'full' |A(c{=3})| %obs: 'marked' |A(x{p}, c{>=2})|""",
-    "counters with <=": """%agent: A(x, c{=0 / +=4}) %init: 15 A()
+    "counters with <=": """%agent: A(x, c{=1 / +=4}) %init: 15 A()
         A(c{<=2 / +=1}) @ 0.8
+        A(c{-=1}) @ 0.3
         A(x[./1], c{<=1}), A(x[./1], c{<=3 / -=1}) @ 0.1
         %obs: 'low' |A(c{<=1})| %obs: 'pairs' |A(x[1], c{<=1}), A(x[1], c{<=2})|""",
     "Kappa 3, with an old %mod": """%agent: E(s)

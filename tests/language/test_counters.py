@@ -9,6 +9,8 @@ from kappanb.engines.engine import start_engine
 from kappanb.engines.plan import Start
 from tests.helpers import assert_mean, model, samples
 
+pytestmark = pytest.mark.filterwarnings("ignore:there is nothing to record")
+
 HEAD = "%agent: A(x{u p}, c{=1 / +=4})\n"
 VALUES = range(-1, 4)
 TESTS = {"=": np.equal, ">=": np.greater_equal, "<=": np.less_equal}

@@ -21,7 +21,7 @@ def test_a_value_for_an_observable_of_the_mixture_is_refused():
 def test_a_running_observable_cannot_be_set():
     experiment = kn.Experiment(model("%init: 5 A() %obs: 'A' |A()|"), spine=None, duration=2)
     with experiment.start(seed=1) as run:
-        with pytest.raises(kn.KappaError, match=r"initial\.A"):
+        with pytest.raises(kn.KappaError, match="the mixture"):
             run.set("A", 1)
         run.advance(1)
         assert set(run.frame["A"]) == {5}
