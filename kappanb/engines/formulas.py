@@ -170,9 +170,9 @@ class Formulas:
         cells = [self.cell(operand) for operand in operation.operands]
         match operation.operator:
             case "T":
-                return self._per_ms(self._step(ops.COPY, ops.TIME))
+                return self._as_time(self._step(ops.COPY, ops.TIME))
             case "Tmax":
-                return self._per_ms(self.variables[HORIZON_VARIABLE])
+                return self._as_time(self.variables[HORIZON_VARIABLE])
             case "Emax":
                 return self._constant(math.inf)
             case "Tsim":
@@ -189,6 +189,11 @@ class Formulas:
                 return self._step(ops.CHOOSE, *cells)
         operator = _OPERATORS[operation.operator]
         return self._step(operator, *cells) if len(cells) == 1 else self.combine(operator, cells)
+
+    def _as_time(self, elapsed: int) -> int:
+        """What [T] reads so many ms into the run."""
+        cell, start = self._per_ms(elapsed), self._plan.program.start_time
+        return self._step(ops.ADD, cell, self._constant(start)) if start else cell
 
     def _per_ms(self, cell: int) -> int:
         scale = self._plan.ms_per_unit

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from kappanb.language import counters
+from kappanb.language import counters, snapshots
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 from kappanb.language.expressions import Count, Expression, Variable, variables_in
 from kappanb.language.initial_amounts import observed_complex, with_amounts
@@ -123,3 +123,8 @@ def check_initial(model: Model, name: str) -> None:
             f"initial '{name}' is no agent, token or observed complex of the model"
             + suggest(name, known)
         )
+    if snapshots.has_snapshot(model._sources):
+        message = (
+            f"initial '{name}' replaces what the snapshot holds of it; leave it out to keep it"
+        )
+        warnings.warn(message, KappaWarning, stacklevel=2)

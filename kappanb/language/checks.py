@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import graphlib
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
 from kappanb.language import advice, counter_checks, printer
-from kappanb.language.diagnostics import KappaError, suggest, unsupported
+from kappanb.language.diagnostics import KappaError, Place, suggest, unsupported
 from kappanb.language.expressions import (
     PROCESSOR_TIME,
+    TIME,
     Expression,
     Token,
     Variable,
@@ -36,6 +38,7 @@ def complete(program: Program) -> None:
     """Check a parsed program, name its rules, and put its variables in order."""
     if not program.signatures and not program.tokens:
         _infer_declarations(program)
+        program.is_inferred = True
     for side in program.sides():
         _check_side(side, program.signatures)
     for rule in program.all_rules():
@@ -53,6 +56,29 @@ def complete(program: Program) -> None:
     _check_variables(program)
     _order_variables(program)
     _check_processor_time(program)
+
+
+def check_creation(rule: Rule, signatures: Signatures) -> None:
+    """The checks of one %init."""
+    _check_side(rule.right, signatures)
+    _check_rule(rule)
+    counter_checks.check_sides(rule, signatures)
+
+
+def check_start_time(program: Program, place: Place) -> None:
+    """KaSim's alarms ring at multiples of their period in [T], and ours from the start."""
+    mend = "Model.starting_from takes a snapshot's mixture alone, and starts [T] at 0"
+    for mod in program.interventions:
+        if mod.alarm and abs(math.remainder(program.start_time, mod.alarm)) > 1e-9 * mod.alarm:
+            raise unsupported(f'an alarm whose period does not divide "T0"; {mend}', mod.place)
+    if program.start_time and any(TIME in walk(e) for e in program.expressions()):
+        start = f"[T] starts at {program.start_time:g}, as in KaSim, and the results' t at 0"
+        program.warnings.append(f"{place}: {start}; {mend}")
+    if any(begin.source != place.source for begin, _ in program.initial_spans):
+        program.warnings.append(
+            f"{place}: this snapshot is added to the model's own %init, as in KaSim; "
+            "Model.starting_from puts it in its place"
+        )
 
 
 def _tokens(program: Program) -> Iterator[Token]:
@@ -103,9 +129,7 @@ def _check_site(agent: str, site: Site, signatures: Signatures) -> None:
         hint = suggest(site.name, sites)
         raise KappaError(f"agent '{agent}' has no site '{site.name}'{hint}", site.place)
     if counter_range(sites[site.name]):
-        cause = (
-            f"'{site.name}' of '{agent}' is a counter; test it with =, >= or <="
-        )
+        cause = f"'{site.name}' of '{agent}' is a counter; test it with =, >= or <="
         raise KappaError(cause, site.place)
     if site.state is not None and site.state not in sites[site.name]:
         hint = suggest(site.state, sites[site.name])

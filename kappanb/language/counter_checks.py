@@ -32,7 +32,7 @@ def check_uses(program: Program) -> None:
                     if counter.change or isinstance(counter.value, str):
                         raise _fault(counter, "can only be compared with a number here")
     for rule in program.all_rules():
-        _check_sides(rule, program.signatures)
+        check_sides(rule, program.signatures)
     for rule in program.rules:
         _check_rates(rule, program)
     for application in program.applications():
@@ -42,7 +42,7 @@ def check_uses(program: Program) -> None:
                 raise unsupported(feature, use.counter.place)
 
 
-def _check_sides(rule: Rule, signatures: Signatures) -> None:
+def check_sides(rule: Rule, signatures: Signatures) -> None:
     for old, new in zip(rule.left, rule.right, strict=True):
         for counter in old.counters if old else ():
             if counter.change:
@@ -51,9 +51,7 @@ def _check_sides(rule: Rule, signatures: Signatures) -> None:
             assert new
             values = counter_range(signatures[new.name][counter.name])
             if old and counter.relation:
-                raise _fault(
-                    counter, "is tested on the right; change it with += or -="
-                )
+                raise _fault(counter, "is tested on the right; change it with += or -=")
             if not old and (counter.change or not counter.is_exact or counter.value not in values):
                 raise _fault(counter, f"of a new agent needs a value, {values[0]} to {values[-1]}")
     variables = set()

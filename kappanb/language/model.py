@@ -9,9 +9,9 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from kappanb.language import printer, source
+from kappanb.language import printer, snapshots, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
 from kappanb.language.expressions import (
     HORIZON,
@@ -26,6 +26,9 @@ from kappanb.language.expressions import (
 from kappanb.language.initial_amounts import observed_complex
 from kappanb.language.parser import parse
 from kappanb.language.program import Program, Update
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MS_PER_UNIT = {"ms": 1.0, "s": 1000.0}
 Path = str | os.PathLike[str]
@@ -97,7 +100,11 @@ class Model:
         A %var that is a formula gives way to the value. An observable of the mixture is refused,
         since a value for it would change no molecule.
         """
-        return with_values(self, values, saved=False)
+        for name, value in values.items():
+            self._check_value(name, value)
+            self._check_not_counted(name)
+        merged = dict(self._values) | {name: float(value) for name, value in values.items()}
+        return replace(self, _values=tuple(sorted(merged.items())))
 
     def without_rules(self, *names: str) -> Model:
         """A copy in which these rules never fire."""
@@ -105,6 +112,32 @@ class Model:
             if name not in self.rules:
                 raise KappaError(f"the model has no rule '{name}'{suggest(name, self.rules)}")
         return replace(self, _switched_off=tuple(sorted({*self._switched_off, *names})))
+
+    def starting_from(self, snapshot: Path | pd.DataFrame | Mapping[str, Any]) -> Model:
+        """A copy that starts from a snapshot's mixture, in the place of its own %init.
+
+        The clock starts at 0 again, and variables have the model's values. The copy holds the
+        mixture as Kappa text, so it is saved like any other model.
+
+        Parameters
+        ----------
+        snapshot : path, str, DataFrame or dict
+            A snapshot file of KaSim's or its text, the table of `complexes()`, one snapshot of
+            the table of `snapshots()`, or an item of a frame's `attrs["snapshots"]`. Amounts are
+            in molecules. A token that it leaves out keeps its %init, with a warning.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> model = Model.from_text("%agent: A(x{u p}) %init: 9 A() %obs: 'p' |A(x{p})|")
+        >>> model.starting_from("%init: 4 A(x{p}[.])").to_kappa().splitlines()[-1]
+        '%init: 4 A(x{p})'
+        """
+        sources = snapshots.with_snapshot(self._sources, self._written, snapshots.read(snapshot))
+        return replace(self, _sources=sources)
 
     def to_kappa(self) -> str:
         """The model, with its present values, as Kappa 4 that KaSim runs."""
@@ -170,7 +203,7 @@ class Model:
         if not isinstance(value, numbers.Real) or math.isnan(value):
             raise KappaError(f"'{name}' must be a number, not {value!r}")
 
-    def _check_not_counted(self, name: str, saved: bool) -> None:
+    def _check_not_counted(self, name: str) -> None:
         program = self._written
         is_count = isinstance(program.variables.get(name), Count | Token)
         is_observed = name in program.observables and any(
@@ -185,24 +218,15 @@ class Model:
             f"'{name}' reads the mixture, so a value for it changes no molecule; "
             f"to start with another amount, set {mend}"
         )
-        if is_observed and not saved:
+        if is_observed:
             raise KappaError(cause, program.places[name])
         if name not in dict(self._values):
-            warnings.warn(cause, KappaWarning, stacklevel=4)
+            warnings.warn(cause, KappaWarning, stacklevel=3)
 
     def _announced(self) -> Model:
         for message in self._program.warnings:
             warnings.warn(message, KappaWarning, stacklevel=3)
         return self
-
-
-def with_values(model: Model, values: Mapping[str, float], saved: bool) -> Model:
-    """A file that was `saved` with a value for an observable still opens, with a warning."""
-    for name, value in values.items():
-        model._check_value(name, value)
-        model._check_not_counted(name, saved)
-    merged = dict(model._values) | {name: float(value) for name, value in values.items()}
-    return replace(model, _values=tuple(sorted(merged.items())))
 
 
 def read(sources: tuple[Source, ...], dialect: int | None, time_units: str) -> Model:

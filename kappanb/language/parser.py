@@ -16,6 +16,7 @@ from kappanb.language.rules import Rule, TokenChange
 
 _DIRECTIVES = ("%agent:", "%token:", "%var:", "%obs:", "%init:", "%mod:", "%plot:", "%def:")
 _UNSUPPORTED = ("%guard_param:", "%working_set:", "%conflict:", "%sequential_bond:")
+_START_TIME = re.compile(r'"-?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?"')
 _GEOMETRY = re.compile(r"^[ \t]*%(compartment|channel):", re.MULTILINE)
 
 
@@ -35,11 +36,23 @@ def _parse(sources: tuple[Source, ...], dialect: int) -> Program:
     return _Parser(dialect).read(sources)
 
 
+def mixture(snapshot: Source) -> list[Apply]:
+    """A snapshot's %init, not yet checked against a model."""
+    parser, reader = _Parser(4), Reader(snapshot, dialects.candidates([snapshot])[0], False)
+    while reader.word.kind != "end":
+        if reader.at("%init:", "%def:"):
+            parser.directive(reader)
+        elif not reader.accept("\n"):
+            raise reader.expected("a snapshot's statement, %init:")
+    return parser.program.initial
+
+
 class _Parser:
     def __init__(self, dialect: int) -> None:
         self.program = Program(dialect)
         self.passed_over: list[str] = []
         self.plot_places: list[Place] = []
+        self.start_place: Place | None = None
 
     def read(self, sources: tuple[Source, ...]) -> Program:
         spatial = any(_GEOMETRY.search(source.text) for source in sources)
@@ -58,6 +71,8 @@ class _Parser:
             names = ", ".join(dict.fromkeys(self.passed_over))
             self.program.warnings.append(f"passed over what only steers KaSim's output: {names}")
         checks.complete(self.program)
+        if self.start_place:
+            checks.check_start_time(self.program, self.start_place)
         return self.program
 
     def plot_columns(self) -> None:
@@ -107,6 +122,8 @@ class _Parser:
                     program.observables.append(name)
             case "%init:":
                 program.initial.append(_initial(reader, place))
+                last = reader.ahead(-1)
+                program.initial_spans.append((place, last.offset + len(last.text)))
             case "%mod:":
                 mod = intervention(reader, self.passed_over)
                 program.interventions += [mod] if mod.effects else []
@@ -150,7 +167,12 @@ class _Parser:
 
     def setting(self, reader: Reader) -> None:
         if reader.at('"T0"'):
-            raise unsupported('a start time other than 0, %def: "T0"', reader.place)
+            self.start_place = reader.place
+            reader.take()
+            if not _START_TIME.fullmatch(reader.word.text):
+                raise reader.expected("the start time, a number in double quotes")
+            self.program.start_time = float(reader.take().text[1:-1])
+            return
         if reader.word.kind != "string":
             raise reader.expected("a setting's name in double quotes")
         while reader.word.kind == "string":

@@ -42,6 +42,8 @@ def _statements(model: Program) -> Iterator[str]:
         yield f"%agent: {spelling(name)}({', '.join(declared)})"
     yield from (f"%token: {spelling(name)}" for name in model.tokens)
     yield from model.geometry
+    if model.start_time:
+        yield f'%def: "T0" "{model.start_time!r}"'
     yield from _variables(model)
     for rule in model.rules:
         body = rewrite(rule)

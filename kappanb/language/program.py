@@ -83,9 +83,12 @@ class Program:
     interventions: list[Intervention] = field(default_factory=list)
     geometry: list[str] = field(default_factory=list)  # %compartment and %channel, as written
     voxel_variables: list[str] = field(default_factory=list)
+    start_time: float = 0.0  # what [T] starts from: %def: "T0"
     plots_columns: bool = False  # the observables come from %plot
 
     places: dict[str, Place] = field(default_factory=dict, compare=False)  # of variables
+    initial_spans: list[tuple[Place, int]] = field(default_factory=list, compare=False)
+    is_inferred: bool = field(default=False, compare=False)  # it has no %agent or %token
     plotted: list[Expression] = field(default_factory=list, compare=False)
     warnings: list[str] = field(default_factory=list, compare=False)
 

@@ -57,7 +57,7 @@ def test_a_fault_names_its_place_and_cause(line, column, words):
         ("#[a] A(x[.])- @ 1", "guards"),
         ("%var: 'x' 2 * [Tsim] A()+ @ 'x'", "[Tsim]"),
         ("%mod: [Tsim] > 60 do $STOP;", "[Tsim]"),
-        ('%def: "T0" "5"', "T0"),
+        ('%def: "T0" "5" %mod: alarm 2 do $STOP;', "T0"),
         ("%mod: [true] do $RUN;", "$RUN"),
         ("%init: 1 A:cytosol(s[.])", "locations without a %compartment"),
     ],

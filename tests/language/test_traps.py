@@ -5,14 +5,13 @@ import math
 import pytest
 
 import kappanb as kn
-from kappanb.language.model import with_values
 from tests.helpers import model
 
 
 def test_a_value_for_an_observable_of_the_mixture_is_refused():
     pump = kn.examples.calcium_pump()
     with pytest.raises(kn.KappaError, match=r"'initial\.P'"):
-        pump.with_values({"P": 0.1})
+        pump.model.with_values({"P": 0.1})
     rules = model("%token: t %var: 'n' |A()| + |t| %agent: A() %obs: 'half' 'n' / 2")
     with pytest.raises(kn.KappaError, match="'half' reads the mixture"):
         rules.with_values({"n": 4}).with_values({"half": 1})
@@ -33,13 +32,11 @@ def test_a_formula_and_a_constant_observable_still_take_a_value():
     assert kn.simulate(rules.with_values({"k": 1, "y": 4}), 0).iloc[0].tolist() == [1, 4]
 
 
-def test_a_counting_variable_and_a_saved_observable_take_a_value_with_a_warning():
+def test_a_counting_variable_takes_a_value_with_a_warning():
     rules = model("%init: 5 A() %var: 'n' |A()| %obs: 'x' 'n' %obs: 'y' |A()|")
     with pytest.warns(kn.KappaWarning, match="changes no molecule"):
         rules = rules.with_values({"n": 2})
-    with pytest.warns(kn.KappaWarning, match="changes no molecule"):
-        rules = with_values(rules, {"y": 3}, saved=True)
-    assert kn.simulate(rules, 0).iloc[0].tolist() == [2, 3]
+    assert kn.simulate(rules, 0).iloc[0].tolist() == [2, 5]
 
 
 def test_a_negated_power_warns_with_both_spellings():
