@@ -128,7 +128,7 @@ def _check_site(agent: str, site: Site, signatures: Signatures) -> None:
     if site.name not in sites:
         hint = suggest(site.name, sites)
         raise KappaError(f"agent '{agent}' has no site '{site.name}'{hint}", site.place)
-    if counter_range(sites[site.name]):
+    if sites[site.name] and counter_range(sites[site.name]):
         cause = f"'{site.name}' of '{agent}' is a counter; test it with =, >= or <="
         raise KappaError(cause, site.place)
     if site.state is not None and site.state not in sites[site.name]:

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kappanb.language import limits, parse_counters
-from kappanb.language.diagnostics import KappaError, unsupported
+from kappanb.language.diagnostics import KappaError, Place, unsupported
 from kappanb.language.patterns import ANY, BOUND, FREE, Agent, Link, Pattern, Site, SiteType
-from kappanb.language.reader import Reader
+from kappanb.language.reader import PLAIN_SITE, Reader
 
 # KaSim can number the agents of a snapshot, as in x12:A(), and ignores the numbers.
 _IDENTIFIER = re.compile(r"x\d+")
@@ -57,8 +57,10 @@ def agents(reader: Reader, most: int = limits.PATTERN_AGENTS) -> list[Written]:
 
 def location(reader: Reader) -> str:
     """A SpatialKappa location, such as :cytosol[0][?], or nothing."""
+    if not reader.spatial:
+        return ""
     start = reader.position
-    if reader.spatial and reader.accept(":"):
+    if reader.accept(":"):
         reader.name("a compartment's name")
         while reader.at("[") or reader.word.kind == "bracketed":
             if reader.take().text == "[":
@@ -107,6 +109,9 @@ def _declared_states(reader: Reader) -> list[str]:
 
 
 def _agent(reader: Reader, shared_location: str) -> Written:
+    if reader.word.kind == "agent":
+        plain = _plain_agent(reader)
+        return Written(plain, plain)
     if reader.accept("."):
         return Written(None, None)
     fate = reader.take().text if reader.dialect == 3 and reader.at("+", "-") else ""
@@ -138,6 +143,17 @@ def _agent(reader: Reader, shared_location: str) -> Written:
     if fate:
         return Written(None, agent, True) if fate == "+" else Written(agent, None, True)
     return Written(agent, replace(agent, sites=tuple(after)) if edited else agent, edited)
+
+
+def _plain_agent(reader: Reader) -> Agent:
+    _, text, offset = reader.take()
+    name, source = text[: text.index("(")], reader.source
+    sites = []
+    for found in PLAIN_SITE.finditer(text, len(name)):
+        site, state, bond = found.groups()
+        link = ANY if bond is None else FREE if bond == "." else int(bond)
+        sites.append(Site(site, state, link, Place(source, offset + found.start())))
+    return Agent(name, tuple(sites), Place(source, offset))
 
 
 def _site4(reader: Reader) -> tuple[Site, Site]:

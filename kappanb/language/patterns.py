@@ -160,4 +160,4 @@ def mentioning(agent: Agent, other: Agent) -> Agent:
     """With the other's sites too, as simulators want the same on both sides of an arrow."""
     mentioned = {site.name for site in agent.sites}
     extra = tuple(Site(site.name) for site in other.sites if site.name not in mentioned)
-    return replace(agent, sites=agent.sites + extra)
+    return replace(agent, sites=agent.sites + extra) if extra else agent

@@ -22,6 +22,7 @@ from kappanb.language.patterns import (
     Counter,
     Link,
     Side,
+    Site,
     SiteType,
     counter_range,
     mentioning,
@@ -97,14 +98,14 @@ def _agents(agents: list[Agent | None], opposite: list[Agent | None]) -> str:
 
 
 def _agent(agent: Agent, opposite: Agent | None) -> str:
-    sites = []
+    sites, others = [], {site.name: site for site in (opposite.sites if opposite else ())}
     for site in agent.sites:
         if FLAG in site.name:
             continue
         if site.state and site.state.startswith("="):
             sites.append(f"{spelling(site.name)}{{{site.state}}}")
             continue
-        other = opposite.site(site.name) if opposite else site
+        other = (others.get(site.name) or Site(site.name)) if opposite else site
         state = spelling(site.state) if site.state else "#" if other.state else ""
         link = "" if site.link is ANY and other.link is ANY else f"[{link_text(site.link)}]"
         sites.append(spelling(site.name) + (f"{{{state}}}" if state else "") + link)

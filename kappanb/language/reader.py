@@ -27,6 +27,9 @@ _WORD = re.compile(
     re.VERBOSE,
 )
 _CONTINUATION = re.compile(r"\\[ \t]*\n")
+# In %init, an agent of this plain form is one word, so that large snapshots are read quickly.
+PLAIN_SITE = re.compile(r"([A-Za-z]\w*+)(?:\{([A-Za-z]\w*)\})?+(?:\[(\.|\d{1,9})\])?+", re.ASCII)
+_PLAIN_AGENT = re.compile(rf"[A-Za-z]\w*\((?:{PLAIN_SITE.pattern}(?:, ?| )?+)*+\)", re.ASCII)
 _COMMENT_EDGE = re.compile(r"/\*|\*/")
 
 
@@ -38,12 +41,17 @@ class Word(NamedTuple):
 
 def _words(source: Source, dialect: int) -> Iterator[Word]:
     text, at, previous = source.text, 0, ""
+    complex_follows = False
     for _ in range(limits.TOKENS):
         match = _WORD.match(text, at)
         assert match and match.lastgroup
         kind, at = match.lastgroup, match.end()
         word, start = match[kind], match.start(kind)
-        if word == "#" and previous not in ("[", "{"):
+        if complex_follows and kind == "name" and (agent := _PLAIN_AGENT.match(text, start)):
+            at, previous = agent.end(), ")"
+            complex_follows = text.startswith(",", at)
+            yield Word("agent", agent[0], start)
+        elif word == "#" and previous not in ("[", "{"):
             if dialect == 4 and text.startswith("[", at):
                 raise unsupported("Boolean guards, #[...]", Place(source, start))
             at = end if (end := text.find("\n", at)) >= 0 else len(text)
@@ -53,6 +61,8 @@ def _words(source: Source, dialect: int) -> Iterator[Word]:
             cause = "this quote is empty or never closed" if word in "'\"" else None
             raise KappaError(cause or f"unexpected character {word!r}", Place(source, start))
         elif kind != "newline" or dialect == 3:
+            begins = previous == "%init:" and kind == "number" and dialect == 4
+            complex_follows = begins or (complex_follows and word == ",")
             previous = "".join(word.split()) if kind in ("bracketed", "directive") else word
             yield Word(kind, previous, start)
             if kind == "end":

@@ -33,6 +33,11 @@ def test_rules_print_and_parse_back(text):
     assert assert_round_trip(original)._program == original._program
 
 
+@given(strategies.models)
+def test_plain_agents_in_init_read_as_any_others(text):
+    assert model(text)._program == model(text.replace("(", " ("))._program
+
+
 @settings(max_examples=300)
 @given(strategies.expressions)
 def test_expressions_print_and_parse_back(expression):
