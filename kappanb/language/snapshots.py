@@ -28,7 +28,10 @@ def read(snapshot: Any) -> Source:
     if isinstance(snapshot, str) and ("%init" in snapshot or "\n" in snapshot):
         return source.from_text(snapshot, "<snapshot>")
     if isinstance(snapshot, str | os.PathLike):
-        return source.from_file(snapshot)
+        found = source.from_file(snapshot)
+        if not found.text.strip():
+            raise KappaError(f"{found.name} is empty; its writing may have been cut off")
+        return found
     return source.from_text("".join(_row(*row) for row in _rows(snapshot)), "<snapshot>")
 
 

@@ -107,3 +107,9 @@ def test_what_would_spoil_a_snapshot_warns():
 def test_a_bad_snapshot_is_refused(snapshot, words):
     with pytest.raises((ValueError, TypeError), match=words):
         model(RULES).starting_from(snapshot)
+
+
+def test_an_empty_file_is_no_snapshot(tmp_path):
+    (tmp_path / "snap.ka").touch()
+    with pytest.raises(kn.KappaError, match=r"snap\.ka is empty"):
+        model(RULES).starting_from(tmp_path / "snap.ka")
