@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import kappanb as kn
+from tests.parameters.surface import watching
 
 settings.register_profile(
     "seeded",
@@ -28,6 +29,17 @@ def pytest_configure():
         from kappanb.native import checking
 
         checking.report_to(os.dup(2))  # nothing is being captured at this point
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    names = [name for mark in item.iter_markers("parameters") for name in mark.args]
+    if not names:
+        return (yield)
+    with watching(names) as waiting:
+        outcome = yield
+    assert not waiting, f"the test leaves these at their defaults: {sorted(waiting)}"
+    return outcome
 
 
 @pytest.hookimpl(wrapper=True)

@@ -36,6 +36,12 @@ WORKLOAD = pd.DataFrame(
 CAMKII_COLUMNS = ["ca", "caTot", "CaCB", "CaCaMC", "CaCaMN", "KCaCaM2C", "CaMKIIp"]
 CAMKII_MEAN = np.array([[12, 7459, 7289, 124, 34, 18, 0], [56, 18015, 16539, 1058, 362, 218, 2.2]])
 CAMKII_SD = np.array([[3, 226, 209, 15, 5, 4, 0], [8, 327, 251, 62, 29, 16, 1.2]])
+# One run at 1,000 and 6,000 ms, and the SD of one run, measured on 100 runs of kappanb
+LATE_TIMES = [1000.0, 6000.0]
+LATE_RUN = np.array(
+    [[133, 25503, 20366, 3089, 1915, 355, 101], [17, 13701, 11219, 2143, 322, 770, 954]]
+)
+LATE_SD = np.array([[17, 803, 461, 133, 206, 45, 16], [5.1, 903, 620, 224, 69, 73, 118]])
 
 
 def runs_at(ensemble, times, columns):
@@ -99,7 +105,9 @@ def test_with_many_receptors_the_twin_is_the_noisy_mean():
 
 def test_phosphorylation_outlasts_the_calcium():
     result = kn.examples.camkii_spine().with_values({"background.count": 0}).run(seed=1)
-    for trace in (result.noisy, result.deterministic):
+    # The reference is one run, so a mean may be 3 SD from it, and another run √2 times that.
+    for trace, bound in ((result.deterministic, 3), (result.noisy, 3 * np.sqrt(2))):
+        assert np.all(abs(trace.loc[LATE_TIMES, CAMKII_COLUMNS] - LATE_RUN) <= bound * LATE_SD)
         assert len(trace) == 60_001
         assert trace["v"].max() > -20
         assert trace["CaMKIIp"].diff().min() > -1e-2

@@ -1,0 +1,119 @@
+"""Parameters away from their defaults, against values worked out by hand."""
+
+import numpy as np
+import pytest
+
+import kappanb as kn
+from tests.coupling.cells import cylinder
+from tests.helpers import assert_mean, model, samples
+
+covers = pytest.mark.parameters
+RULES = model("%agent: ca() %agent: R() %init: 10 R() %obs: 'open' |R()|")
+AREA = np.pi * 1e-8  # cm², of the default head
+NECKED = {"neck_diameter": 0.1, "neck_length": 2}
+
+
+def twin(**options):
+    experiment = kn.Experiment(RULES, **{"duration": 4} | options)
+    return experiment.run(seed=1, engine="deterministic", twin=False).deterministic
+
+
+def half_thermal(celsius):
+    """RT/2F in mV"""
+    return 0.0861733 * (273.15 + celsius) / 2
+
+
+def clamped_current(source, held, **options):
+    inputs = {"clamp": kn.VoltageClamp(0, 9, held), "source": source}
+    return twin(ions={"ca": 2}, inputs=inputs, duration=0.2, **options)["ica"].iloc[-1]
+
+
+@covers("Experiment.celsius", "Experiment.inputs", "Experiment.ions", "VoltageClamp.voltage")
+@covers("CalciumPulse.start", "CalciumPulse.conductance", "VoltageClamp.start")
+def test_celsius():
+    """At 0 mV and with no calcium inside, the GHK force is -RT/2F."""
+    current = clamped_current(kn.CalciumPulse(0, 9, 1e-5), 0, celsius=6)
+    assert current == pytest.approx(-1e-5 * half_thermal(6), rel=1e-3)
+
+
+@covers("Experiment.outside", "Experiment.initial")
+def test_outside():
+    options = {"outside": {"ca": 4}, "initial": {"ca": 1}}
+    current = clamped_current(kn.CalciumPulse(0, 9, 1e-5), 0, **options)
+    assert current == pytest.approx(1e-5 * half_thermal(34) * (1 / 4 - 1), rel=1e-3)
+
+
+@covers("Spine.capacitance", "Spine.leak", "Experiment.spine", "Experiment.v_init")
+@covers("Experiment.dt", "Experiment.duration")
+def test_capacitance():
+    """Each backward Euler step divides the distance from rest by 1 + dt g / C."""
+    v = twin(spine=kn.Spine(capacitance=2.5, leak=2e-3), v_init=-50, dt=0.1)["v"]
+    assert v.iloc[-1] == pytest.approx(-70 + 20 / (1 + 0.1 * 2 / 2.5) ** 40)
+    assert v.index[-1] == 4
+
+
+@covers("Spine.leak_reversal")
+def test_leak_reversal():
+    assert twin(spine=kn.Spine(leak_reversal=-55, leak=0.1))["v"].iloc[-1] == pytest.approx(-55)
+
+
+def head_and_neck(resistivity, leak):
+    """In S: the leak of the head, that of the neck, and the conductance between their middles."""
+    ohms = resistivity * (1e-4 / (np.pi * 0.05e-4**2) + 0.5e-4 / (np.pi * 0.5e-4**2))
+    return leak * AREA, leak * AREA * 0.2, 1 / ohms
+
+
+@covers("Spine.axial_resistivity", "Spine.neck_diameter", "Spine.neck_length")
+def test_axial_resistivity():
+    head, neck, axial = head_and_neck(300, 0.5)
+    spine = kn.Spine(axial_resistivity=300, leak=0.5, **NECKED)
+    v = twin(spine=spine, inputs={"i": kn.CurrentClamp(0, 9, 0.1)})["v"].iloc[-1]
+    assert v + 70 == pytest.approx(0.1e-6 / (head + 1 / (1 / axial + 1 / neck)), rel=1e-6)
+
+
+@covers("CurrentClamp.where", "CurrentClamp.amplitude", "CurrentClamp.start")
+def test_where_a_current_clamp_is():
+    head, neck, axial = head_and_neck(35.4, 0.5)
+    clamp = kn.CurrentClamp(0, 9, 0.1, where="neck")
+    v = twin(spine=kn.Spine(leak=0.5, **NECKED), inputs={"i": clamp})["v"].iloc[-1]
+    in_neck = 0.1e-6 / (neck + 1 / (1 / axial + 1 / head))
+    assert v + 70 == pytest.approx(in_neck * axial / (axial + head), rel=1e-6)
+
+
+@covers("VoltageClamp.where")
+def test_where_a_voltage_clamp_is():
+    head, _, axial = head_and_neck(35.4, 0.5)
+    clamp = kn.VoltageClamp(0, 9, -20, where="neck")
+    v = twin(spine=kn.Spine(leak=0.5, **NECKED), inputs={"v": clamp})["v"].iloc[-1]
+    assert v + 70 == pytest.approx(50 * axial / (axial + head), rel=1e-3)
+
+
+@covers("Channel.magnesium", "Channel.observable", "Channel.ion_fraction")
+def test_magnesium():
+    """At 0 mV, 2.57 mM blocks half."""
+    current = clamped_current(kn.Channel("open", magnesium=2.57, ion_fraction=0.01), 0)
+    assert current == pytest.approx(-10 * 22.5e-12 / AREA * 0.01 / 2 * half_thermal(34), rel=1e-3)
+
+
+@covers("Channel.reversal", "Channel.conductance")
+def test_a_channels_reversal():
+    channel = kn.Channel("open", 0.01, ion_fraction=0, reversal=25)
+    v = twin(spine=kn.Spine(leak=0), inputs={"c": channel})["v"].iloc[-1]
+    assert v == pytest.approx(25)
+
+
+@covers("attach.settle", "attach.engine")
+def test_attach_settles_before_time_starts(h):
+    head = cylinder(h)
+    rules = model("%init: 1000 A() A()- @ 0.1 %obs: 'A' |A()|")
+    chemistry = kn.attach(rules, head, engine="deterministic", settle=7)
+    h.finitialize(-70)
+    assert chemistry.frame["A"].item() == pytest.approx(1000 * np.exp(-0.7), rel=1e-3)
+
+
+@covers("Model.from_text.time_units")
+def test_a_unary_rate_in_seconds(engine):
+    text = """%init: 1000 A(x[1], y[.]), B(x[1], y[.])
+        A(y[./2]), B(y[./2]) @ 0 {500} %obs: 'rings' |A(y[_])|"""
+    rings = samples(model(text, time_units="s"), 10, 2, 2, engine)[:, -1]
+    assert_mean(rings, 1000 * (1 - np.exp(-1)), also=0.01)
