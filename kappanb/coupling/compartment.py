@@ -62,6 +62,7 @@ class Recipe:
 class Compartment:
     def __init__(self, recipe: Recipe, segment: Any, stream: np.random.SeedSequence) -> None:
         self.recipe = recipe
+        self._place = str(segment)
         volume = _checked_volume(segment)
         self.geometry = self._geometry_variables(volume, segment.area())
         per_mM = units.MOLECULES_PER_MM_UM3 * volume
@@ -164,6 +165,17 @@ class Compartment:
         crossings = self.patch.crossings
         for index, crossing in enumerate(crossings, self.patch.first_free + len(crossings)):
             crossing.total = self.engine.port.outputs[index]
+
+    def check_finite(self) -> None:
+        if not math.isfinite(v := self.patch.voltage[0]):
+            raise RuntimeError(f"v is {v} in {self._place}: a mechanism's current was no number")
+        for name, crossing in zip(self.recipe.ions, self.patch.crossings, strict=True):
+            if len(crossing.current) and not math.isfinite(current := crossing.current[0]):
+                raise RuntimeError(
+                    f"i{name} is {current} in {self._place}. Does a mechanism take the logarithm "
+                    f"of {name}i, or divide by it? That is 0 when no ion is free. Have it read "
+                    f"e{name}, which stays finite, or use the GHK equation"
+                )
 
     def show(self) -> None:
         hook.command(self.patch, hook.SHOW, 0.0)

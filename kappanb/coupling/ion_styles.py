@@ -6,15 +6,18 @@ potential infinite at a count of 0. So both duties are taken from it; see ion_st
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 from kappanb.coupling.neuron_internals import h
+from kappanb.language.diagnostics import KappaWarning
 
 # The bits of a style
 CONCENTRATION, SETS_CONCENTRATIONS, REVERSAL, SETS_REVERSAL, ADVANCES_REVERSAL = 3, 4, 24, 32, 64
 _DUTIES = SETS_CONCENTRATIONS | SETS_REVERSAL | ADVANCES_REVERSAL
 _STYLE = CONCENTRATION | REVERSAL | _DUTIES
 _STATE = 3  # of a concentration
+_DEFAULT_OUTSIDE = {"ca": 2.0, "na": 140.0, "k": 2.5}  # mM; 1 for any other ion
 
 
 class OwnedIon:
@@ -25,6 +28,7 @@ class OwnedIon:
             for variable in (f"{name}i", f"e{name}")
         }
         self._style = self._read_style(section)  # as NEURON or the user would have it
+        self._unset_outside = {_DEFAULT_OUTSIDE.get(name, 1.0)}  # values that the user did not set
 
     @property
     def starts_by_nernst(self) -> bool:
@@ -41,8 +45,22 @@ class OwnedIon:
         """Again whenever a mechanism may have been inserted, since that sets the style anew."""
         self._note_style(section)
         self._write_style(section, self._style & ~_DUTIES)
-        if at_start and self._style & SETS_CONCENTRATIONS:
-            setattr(section, f"{self.name}o", getattr(h, f"{self.name}o0_{self.name}_ion"))
+        if at_start:
+            self._start_outside(section)
+
+    def _start_outside(self, section: Any) -> None:
+        """With a pool NEURON takes it from a global. A segment's own value holds without one."""
+        variable, default = f"{self.name}o", _DEFAULT_OUTSIDE.get(self.name, 1.0)
+        name = f"{variable}0_{self.name}_ion"
+        wanted = getattr(h, name)
+        for segment in section:
+            own = getattr(segment, variable)
+            if self._style & SETS_CONCENTRATIONS or own in self._unset_outside:
+                setattr(segment, variable, wanted)
+            elif wanted not in (default, own):
+                message = f"{name} is {wanted:g}, but {variable} = {own:g} was set too, and holds"
+                warnings.warn(message, KappaWarning, stacklevel=1)
+        self._unset_outside = {default, wanted}
 
     def give_back(self, section: Any) -> None:
         self._note_style(section)

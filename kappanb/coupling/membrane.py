@@ -151,6 +151,9 @@ class Membrane:
         elif request == state.OVERWRITTEN:
             what = next(filter(None, (client.overwritten() for client in self.clients)), None)
             raise RuntimeError(f"something else has written {what}, which the rules own")
+        elif request == state.NOT_FINITE:
+            for compartment in self._compartments():
+                compartment.check_finite()
         elif request == state.FAULT:
             self.raise_fault()
             for compartment in self._compartments():

@@ -87,9 +87,33 @@ def test_a_style_that_makes_it_infinite_within_a_run_is_refused(h, pump):
         h.continuerun(2)
 
 
-def test_the_outer_concentration_and_the_temperature_count(h):
+def test_a_current_that_is_infinite_for_no_ions(h, pump, engine):
+    head = cylinder(h, 0.5, "pulse")
+    head.nernst_pulse = 1
+    kn.attach(pump.model, head, engine=engine, **PUMP)
+    with pytest.raises(RuntimeError, match=r"ica is -inf in head\(0.5\).* logarithm of cai"):
+        run(h, 1)
+
+
+def test_an_outer_concentration_of_the_segments_own(h):
+    head = cylinder(h, 0.5, "sensor")
+    head.cao = 0.5
+    kn.attach(IONS_ALONE, head, ions={"ca": 2})
+    h.finitialize(-70)
+    assert head.cao == 0.5
+    h.cao0_ca_ion = 1.3
+    try:
+        with pytest.warns(kn.KappaWarning, match="cao = 0.5 was set too, and holds"):
+            h.finitialize(-70)
+    finally:
+        h.cao0_ca_ion = 2
+
+
+@pytest.mark.parametrize("had_a_pool", [False, True])
+def test_the_outer_concentration_and_the_temperature_count(h, had_a_pool):
     head = cylinder(h, 0.5, "ohmic", "sensor")
-    once_pooled(head)
+    if had_a_pool:
+        once_pooled(head)
     kn.attach(IONS_ALONE, head, ions={"ca": 2}, initial={"ca": 0.01}, engine="deterministic")
     h.cao0_ca_ion = 1.3
     try:

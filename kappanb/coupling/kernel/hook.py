@@ -9,7 +9,13 @@ from kappanb.coupling.kernel import state
 from kappanb.coupling.kernel.barrier import arrive, gather, release
 from kappanb.coupling.kernel.recording import note_extremes, record
 from kappanb.coupling.kernel.state import Coupling, Member, Patch, Thread
-from kappanb.coupling.kernel.step import is_overwritten, show, step, thermal_voltage
+from kappanb.coupling.kernel.step import (
+    has_finite_currents,
+    is_overwritten,
+    show,
+    step,
+    thermal_voltage,
+)
 from kappanb.engines.kernel.port import FAILED, STOPPED
 from kappanb.native import Array, Int32, call, entry, freed, inlined, kernel, shared, view
 
@@ -138,6 +144,9 @@ def _run_rules(coupling: Coupling, thread: Thread, members: Array[Member], dt: f
         if is_overwritten(patch):
             thread.trouble |= 1 << state.OVERWRITTEN
             return
+        if not has_finite_currents(patch):
+            thread.trouble |= 1 << state.NOT_FINITE
+            return
         status = step(patch, dt, thermal)
         if status == STOPPED:
             thread.trouble |= 1 << state.STOP
@@ -154,7 +163,7 @@ def _conclude(coupling: Coupling) -> None:
             trouble |= coupling.threads[number].trouble
             coupling.threads[number].trouble = 0
     if trouble:
-        for request in (state.RESET, state.OVERWRITTEN, state.FAULT, state.STOP):
+        for request in (state.RESET, state.OVERWRITTEN, state.NOT_FINITE, state.FAULT, state.STOP):
             if trouble >> request & 1 and not coupling.halted:
                 _ask(coupling, request)
     if coupling.halted:

@@ -7,7 +7,8 @@ from kappanb.engines.kernel.port import Port
 from kappanb.native import Array, Int32, Ref, Struct, struct
 
 # What the hook asks of Python
-(REBIND, FAULT, UNSUPPORTED, OVERWRITTEN, POLL, INTERRUPT, STOP, RETIME, SOLVING, RESET) = range(10)
+REBIND, FAULT, UNSUPPORTED, OVERWRITTEN, POLL, INTERRUPT, STOP = range(7)
+RETIME, SOLVING, RESET, NOT_FINITE = range(7, 11)
 
 
 @struct

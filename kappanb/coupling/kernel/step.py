@@ -111,6 +111,14 @@ def show(patch: Patch, thermal: float) -> None:
 
 
 @inlined
+def has_finite_currents(patch: Patch) -> bool:
+    total = patch.voltage[0]
+    for crossing in patch.crossings:
+        total += _channel_current(crossing)
+    return math.isfinite(total)
+
+
+@inlined
 def is_overwritten(patch: Patch) -> bool:
     """A reversal potential that the user sets is theirs from then on, unless it is infinite."""
     for reversal in patch.reversals:
