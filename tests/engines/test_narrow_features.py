@@ -230,3 +230,10 @@ def test_random_models_hold_to_scipy(converted, shaped, watched, samples):
     np.testing.assert_allclose(frame, expected.sol(frame.index).T, rtol=1e-3, atol=1e-3)
     fired = [line["t"] for line in frame.attrs["printed"]]
     assert fired == pytest.approx(expected.t_events[0][:1], abs=1e-3)
+
+
+@pytest.mark.parametrize("rate", ["1e7 * |A()|", "[sqrt] |A()|"])
+def test_a_count_that_runs_out_makes_no_rate_negative(rate):
+    rules = model(f"%init: 1e3 A() %init: 1 C() A()- @ 1e7 B()+ @ {rate} C()- @ 1 %obs: 'B' |B()|")
+    made = kn.simulate(rules, 5, engine="deterministic")["B"].iloc[-1]
+    assert made == pytest.approx(1e3 if "1e7" in rate else 0, abs=1)

@@ -78,6 +78,8 @@ def check_rates(system: System, y: Array[float]) -> None:
     for index in range(len(system.rates)):
         rate = system.rates[index]
         value = system.sheet.values[rate.formula.cell]
+        if not value >= 0 and system.rates_read_state:
+            value = _without_undershoot(system, rate)
         if value < math.inf:
             rate.largest = max(rate.largest, value)
         negative = value < -ROUNDING * rate.largest and not rate.signed
@@ -86,6 +88,15 @@ def check_rates(system: System, y: Array[float]) -> None:
             for reaction in range(rate.first, rate.stop):
                 if mass_action(system, reaction, y) > PRESENT:
                     ask(system.port, Request.BAD_RATE.value, index)
+
+
+@inlined
+def _without_undershoot(system: System, rate: Rate) -> float:
+    """A count that the solver has taken a little below 0 is no fault of the rate's."""
+    values, cells = system.sheet.values, system.readout_cells
+    for row in range(system.counts):
+        values[cells[row]] = max(values[cells[row]], 0.0)
+    return evaluate(system.sheet, rate.formula)
 
 
 @inlined
