@@ -68,7 +68,7 @@ class Chemistry:
     def firings(self) -> pd.DataFrame:
         """How often each rule has fired: a row for each segment."""
         recorded = self._attachment.recorded
-        counts = [compartment.engine.log().firings for compartment in recorded.values()]
+        counts = [frames.by_rule(compartment.engine.log()) for compartment in recorded.values()]
         return pd.DataFrame(counts, index=pd.Index(list(recorded), name="segment"))
 
     def snapshots(self) -> pd.DataFrame:

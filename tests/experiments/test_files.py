@@ -155,3 +155,16 @@ def test_csv_has_units_and_no_formulas(tmp_path):
     table = pd.read_csv(tmp_path / "r.csv")
     assert list(table) == ["trace", "t (ms)", "v (mV)", "'=SUM(A1) (molecules)", "µ, x (molecules)"]
     assert table.iloc[0].tolist() == ["noisy", 0, -70, -1, 2]
+
+
+def test_files_from_when_plot_gave_no_columns(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/samples/format1-plot-only", tmp_path / "samples")
+    result, ensemble, summary = (
+        kn.load(folder / f"{name}.parquet") for name in ("result", "ensemble", "summary")
+    )
+    for frame in (result.noisy, ensemble.mean(), summary.mean()):
+        assert frame["v"].tolist() == [-70] * 5
+        assert frame["left"].isna().all()
+    assert len(kn.figure(result).axes) == 2
+    resumed = ensemble.experiment.ensemble(2, folder=folder / "job", progress=False)
+    assert resumed.mean()["left"].iloc[0] == 20

@@ -70,7 +70,9 @@ class Folder:
             return None
         table = table.drop(columns="t")
         table.attrs.update(description)
-        return table.to_numpy(), traces.layout_of(table, experiment)
+        layout = traces.layout_of(table, experiment)
+        # The first release recorded no column of %plot.
+        return (table.to_numpy(), layout) if list(table) == layout.columns else None
 
     def write(
         self,

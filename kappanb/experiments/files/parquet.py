@@ -136,6 +136,8 @@ def load(path: str | os.PathLike[str], cell: Cell | Build | None) -> Result | En
             raise FileError(f"{name} holds one {kind} of a job; its folder resumes with folder=")
         common = {key: description.pop(key) for key in ("seed", "engine", "versions")}
         experiment = toml.loads(description.pop("experiment"), name, cell)
+        if experiment.model._program.plots_columns:  # the first release recorded none of them
+            table = table.reindex(columns=list(dict.fromkeys([*table, *experiment._columns])))
         loaded: Result | Ensemble = readers[kind](
             table, description, experiment=experiment, **common
         )
