@@ -187,6 +187,7 @@ class Compartment:
         table, recording = self._table(), self.patch.recording
         recording.used = int(np.searchsorted(table[:, 0], time)) * table.shape[1]
         recording.since = 0.0
+        recording.lowest.numpy()[:], recording.highest.numpy()[:] = math.inf, -math.inf
         for crossing in self.patch.crossings:
             crossing.charge = 0.0
 

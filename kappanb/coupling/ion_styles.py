@@ -25,7 +25,7 @@ class OwnedIon:
         self.name = name
         self._before = {
             variable: [getattr(segment, variable) for segment in section]
-            for variable in (f"{name}i", f"e{name}")
+            for variable in (f"{name}i", f"{name}o", f"e{name}")
         }
         self._style = self._read_style(section)  # as NEURON or the user would have it
         self._unset_outside = {_DEFAULT_OUTSIDE.get(name, 1.0)}  # values that the user did not set
@@ -66,8 +66,12 @@ class OwnedIon:
         self._note_style(section)
         self._write_style(section, self._style)
         for variable, values in self._before.items():
-            if variable == f"{self.name}i" or self.starts_by_nernst:
-                for segment in section:
+            for segment in section:
+                is_ours = {
+                    f"{self.name}o": getattr(segment, variable) in self._unset_outside,
+                    f"e{self.name}": self.starts_by_nernst,
+                }
+                if is_ours.get(variable, True):
                     setattr(segment, variable, values[int(segment.x * len(values))])
 
     def _note_style(self, section: Any) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import functools
+import math
 import warnings
 from collections.abc import Callable
 from typing import Protocol
@@ -88,6 +89,16 @@ class Membrane:
         COUPLING.halted, self.error = False, None
         self._show()
         self.forget()
+
+    def begin_at_zero(self) -> None:
+        """Start the recordings afresh, after an initialisation that may have taken steps."""
+        if COUPLING.time or COUPLING.before_zero:
+            COUPLING.step_start = 0.0
+            self._retime()
+            COUPLING.time = 0.0
+        for compartment in self._compartments():
+            compartment.forget_rows_from(-math.inf)
+            compartment.record(0.0)
 
     def check_rules_ran(self) -> None:
         """ParallelContext.nrncore_run passes by every hook, so it shows only afterwards."""

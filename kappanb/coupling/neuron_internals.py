@@ -143,6 +143,20 @@ def identity(cell: Any) -> int:
     return int(cell.hocobjptr()) if isinstance(cell, neuron.hoc.HocObject) else id(cell)
 
 
+def is_advance_redefined() -> bool:
+    """Whether hoc's `advance` does other than stdrun.hoc's, as told by the length of its code."""
+
+    def length(name: str) -> int:
+        symbol = _function("nrn_symbol", _POINTER, ctypes.c_char_p)(name.encode())
+        procedure = Array[int](symbol, 3)[2]  # Symbol and Proc in hocdec.h
+        return Array[int](procedure, 2)[1]
+
+    if not callable(getattr(h, "advance", None)):
+        return False
+    h("proc kappanb_plain_advance() { fadvance() }")
+    return length("advance") != length("kappanb_plain_advance")
+
+
 def range_variable(segment: Any, name: str) -> Array[float]:
     """As an array of one. It is valid until NEURON next moves its data."""
     getattr(segment, name)  # Python raises for what is not there; C would abort.

@@ -12,7 +12,7 @@ import numpy as np
 from kappanb.coupling import mechanisms, savestate
 from kappanb.coupling.attachment import Attachment
 from kappanb.coupling.membrane import membrane
-from kappanb.coupling.neuron_internals import h
+from kappanb.coupling.neuron_internals import h, is_advance_redefined
 from kappanb.coupling.units import MOLECULES_PER_MM_UM3
 from kappanb.experiments.building import BuiltCell, middle
 from kappanb.experiments.cell import Controls
@@ -82,6 +82,29 @@ class InCell(InNeuron):
                 section.insert(f"{name}_ion")
         savestate.take_part()
         self._attachment.warn_of_doubts()
+
+    def _finitialize(self) -> None:
+        """By hoc's `init` where there is one, as `h.run` does: models put their own there."""
+        if callable(getattr(h, "init", None)):
+            h(f"v_init = {self._experiment.v_init!r}")
+            h.init()
+        else:
+            super()._finitialize()
+        membrane().raise_fault()
+        if abs(h.t) > self._experiment.dt:
+            raise RuntimeError(
+                f"not supported: the cell's initialisation leaves t = {h.t:g}. Have it step up to "
+                "0 and set h.t = 0, or use settle="
+            )
+        if h.dt != self._experiment.dt:
+            message = f"the cell's initialisation set h.dt = {h.dt:g}, but the experiment's holds"
+            warnings.warn(message, KappaWarning, stacklevel=1)
+        h.t, h.dt = 0.0, self._experiment.dt
+        h.frecord_init()  # which also hands t to the threads
+        membrane().begin_at_zero()
+        if is_advance_redefined():
+            message = "the cell has a `proc advance` of its own, which an Experiment does not call"
+            warnings.warn(f"{message}; use attach, and h.run()", KappaWarning, stacklevel=1)
 
     def _rebind(self) -> None:
         if not self._compartments:  # the function's own handler steps within finitialize

@@ -53,8 +53,11 @@ class InNeuron(abc.ABC):
         self._controls.drive(self._experiment, range(0))
         self._solver = h.ParallelContext()
         self._solver.set_maxstep(1e9)
-        h.finitialize(self._experiment.v_init)
+        self._finitialize()
         membrane().raise_fault()
+
+    def _finitialize(self) -> None:
+        h.finitialize(self._experiment.v_init)
 
     @property
     def engines(self) -> dict[str, Engine]:

@@ -66,11 +66,17 @@ def unit_label(unit: str) -> str:
 
 
 def columns_of_ensemble(ensemble: Ensemble, columns: Sequence[str] | str | None) -> list[str]:
-    """Statistics are drawn for single columns only."""
+    """Statistics are drawn for single columns, so "head.ca" is a panel for each head."""
     if columns is None and ensemble._layouts:
         panels = offered(ensemble.experiment, next(iter(ensemble._layouts.values())))
         return chosen([name for name, members in panels.items() if members == [name]], None)
-    return chosen(ensemble._columns, columns)
+    groups = {
+        name: members[:MOST_PANELS]
+        for layout in ensemble._layouts.values()
+        for name, members in offered(ensemble.experiment, layout).items()
+    }
+    named = chosen(list(dict.fromkeys([*ensemble._columns, *groups])), columns)
+    return [column for name in named for column in groups.get(name, [name])]
 
 
 def units_of_ensemble(ensemble: Ensemble, amounts: str) -> dict[str, str]:

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from kappanb.widgets.panels import GREY, Panel, Picture
 
-PANEL_HEIGHT = 1.35  # inches
+PANEL_HEIGHT, LEGEND_ROW = 1.35, 0.2  # inches
+LEGEND_WIDTH = 96  # letters
 
 
 class StaticFigure(Figure):
@@ -44,7 +45,9 @@ def draw(shown: Picture) -> StaticFigure:
     handles, labels = axes[0].get_legend_handles_labels()
     if labels:
         keys = dict(zip(labels, handles, strict=True))
-        figure.legend(keys.values(), keys, loc="outside upper center", ncols=3, frameon=False)
+        across = min(max(LEGEND_WIDTH // (max(map(len, keys)) + 8), 1), 3)
+        figure.legend(keys.values(), keys, loc="outside upper center", ncols=across, frameon=False)
+        figure.set_figheight(figure.get_figheight() + LEGEND_ROW * ((len(keys) - 1) // across))
     figure.align_ylabels()
     return figure
 

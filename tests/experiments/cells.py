@@ -59,3 +59,12 @@ def stimulated():
 
 def uneven():
     return head_alone(0.2 + 0.1 * random.random())
+
+
+def with_procedures(text):
+    from neuron import h
+
+    h.load_file("stdrun.hoc")
+    head = cylinder("head", 1, 0.2)
+    assert h(text)
+    return {"head": head}

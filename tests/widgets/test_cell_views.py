@@ -70,3 +70,10 @@ def test_thinned_peaks_keep_each_columns_extremes(rows):
     for column in set(found[:, 1]):
         old, new = found[found[:, 1] == column, 2], kept[kept[:, 1] == column, 2]
         assert (new.min(), new.max()) == (old.min(), old.max())
+
+
+def test_an_ensemble_has_a_panel_for_each_of_a_group(pump):
+    cell = kn.Cell(cells.spiny)
+    ensemble = kn.Experiment(pump.model, cell=cell, duration=1).ensemble(2, 1, progress=False)
+    labels = [axes.get_ylabel() for axes in kn.figure(ensemble, ["head.P"]).axes]
+    assert [label.split()[0] for label in labels] == [f"head[{n}].P" for n in range(3)]
