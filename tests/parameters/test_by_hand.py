@@ -117,3 +117,53 @@ def test_a_unary_rate_in_seconds(engine):
         A(y[./2]), B(y[./2]) @ 0 {500} %obs: 'rings' |A(y[_])|"""
     rings = samples(model(text, time_units="s"), 10, 2, 2, engine)[:, -1]
     assert_mean(rings, 1000 * (1 - np.exp(-1)), also=0.01)
+
+
+@covers("Spine.head_diameter", "Spine.head_length", "CurrentClamp.stop", "Experiment.every")
+def test_the_heads_size_and_the_end_of_a_current():
+    """With no leak, 1 pA for 1.5 ms charges 0.5 * 3 * π µm² of membrane."""
+    inputs = {"i": kn.CurrentClamp(1, 2.5)}
+    v = twin(spine=kn.Spine(0.5, 3, leak=0), inputs=inputs, every=2)["v"]
+    assert v.index.tolist() == [0, 2, 4]
+    assert (v + 70).tolist() == pytest.approx(np.array([0, 1, 1.5]) * 1e-6 / (1.5 * AREA))
+
+
+@covers("Spine.dendrite", "Dendrite.length", "Dendrite.diameter", "Dendrite.active")
+@covers("Dendrite.segments")
+def test_a_passive_dendrite_is_two_sealed_cables():
+    dendrite = kn.Dendrite(400, 2, active=False, segments=201)
+    inputs = {"i": kn.CurrentClamp(0, 9, 1, where="dendrite")}
+    v = twin(spine=kn.Spine(leak=0.01, dendrite=dendrite), inputs=inputs)["v"].iloc[-1]
+    space_constant = np.sqrt(2e-4 / (4 * 35.4 * 0.01))  # cm
+    each = 0.01 * np.pi * 2e-4 * space_constant * np.tanh(200e-4 / space_constant)
+    assert v + 70 == pytest.approx(1e-6 / (2 * each + 0.01 * AREA), rel=1e-3)
+
+
+@covers("CalciumPulse.ion", "CalciumPulse.stop", "Channel.ion", "VoltageClamp.stop")
+def test_another_ion():
+    """At 0 mV the force on a monovalent ion is -RT/F."""
+    rules = model("%agent: ca() %agent: na() %init: 10 R() %agent: R() %obs: 'open' |R()|")
+    inputs = {
+        "clamp": kn.VoltageClamp(0, 9, 0),
+        "pulse": kn.CalciumPulse(0, 0.5, 1e-4, ion="na"),
+        "channel": kn.Channel("open", ion="na", magnesium=0, ion_fraction=0.01),
+    }
+    options = {"ions": {"ca": 2, "na": 1}, "outside": {"na": 140}, "duration": 1}
+    frame = kn.Experiment(rules, inputs=inputs, **options).run(engine="deterministic").deterministic
+    conductances = 10 * 22.5e-12 / AREA * 0.01 + np.array([1e-4, 0])
+    expected = -conductances * 2 * half_thermal(34)
+    assert frame.loc[[0.25, 1.0], "ina"].tolist() == pytest.approx(expected, rel=5e-3)
+    assert not frame["ica"].any()
+
+
+@covers("Pairing.start", "Pairing.count", "Pairing.interval", "Pairing.transmitter")
+@covers("Pairing.release_rate", "Pairing.release_time", "Pairing.ampa", "Pairing.trigger")
+def test_a_pairings_release():
+    timing = {"start": 1, "count": 2, "interval": 2, "release_time": 0.5}
+    pairing = kn.Pairing(**timing, release_rate=100, transmitter="GABA", ampa=0, trigger=0)
+    rules = model("%agent: GABA() %obs: 'GABA' |GABA()|")
+    experiment = kn.Experiment(rules, ions={"GABA": 0}, inputs={"p": pairing}, duration=6)
+    frame = experiment.run(engine="deterministic").deterministic
+    released = frame.loc[[1.0, 1.25, 3.0, 3.25, 6.0], "GABA"]
+    assert released.tolist() == pytest.approx([0, 25, 50, 75, 100], rel=2e-3, abs=1e-6)
+    assert frame["v"].tolist() == pytest.approx([-70] * len(frame))
