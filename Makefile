@@ -6,7 +6,7 @@ ALL_CORES := -n auto --maxprocesses 4 --dist loadgroup
 # Modules are compiled on first import, which spares the many that are never used.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: lab test test-checked test-install lint bench
+.PHONY: lab test test-app test-checked test-install lint docs bench
 
 lab: .venv/has-lab
 	$(BIN)/kappanb lab notebooks
@@ -19,6 +19,10 @@ test: .venv/has-test
 test-checked: .venv/has-test
 	KAPPANB_CHECK_INDICES=1 $(BIN)/pytest $(ALL_CORES) tests/engines tests/coupling
 
+# The Explorer's tests again, in Voilà
+test-app: .venv/has-test
+	$(BIN)/pytest -m in_voila
+
 test-install: .venv/has-test
 	$(BIN)/pytest $(ALL_CORES) -m packaging
 
@@ -27,6 +31,10 @@ lint: .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-docs
+	$(BIN)/kappanb install-spatialkappa
+	$(BIN)/python docs/site/build.py
 
 bench: .venv/has-test
 	$(BIN)/pip install --quiet --no-deps bionetgen

@@ -18,6 +18,7 @@ from kappanb.engines.formulas import Formulas
 from kappanb.engines.kernel.sheet import value_of
 from kappanb.engines.plan import Plan
 from kappanb.language.expressions import Count, Expression, walk
+from kappanb.language.model import program_of
 from kappanb.language.patterns import ANY, BOUND, FREE, Agent, Side, completed, components
 from kappanb.native import Memory
 
@@ -44,7 +45,7 @@ def _side(side: Side) -> str:
 
 def bngl(model: kn.Model) -> str:
     """For the benchmarks' models: constant rates, and observables that are sums of counts."""
-    program, memory = model._program, Memory()
+    program, memory = program_of(model), Memory()
     formulas = Formulas(Plan(model), memory)
     constants = [*(r.rate for r in program.rules), *(i.times for i in program.initial)]
     cells = {expression: formulas.cell(expression) for expression in constants}

@@ -45,7 +45,7 @@ def twin() -> None:
 def idle_step() -> None:
     from neuron import h
 
-    from kappanb.experiments.cell import build_sections
+    from kappanb.experiments.running.in_spine import build_sections
 
     experiment, steps = kn.examples.camkii_spine(), 200_000
     sections, solver = build_sections(experiment.spine), h.ParallelContext()

@@ -77,7 +77,7 @@ def long_run() -> None:
     code = """
 with kn.examples.camkii_spine().with_values({{"every": 10}}).start(seed=1) as run:
     run.advance({})
-    print(megabytes(psutil.Process(run._worker.process.pid)))"""
+    print(megabytes(psutil.Process(run._remote.worker.process.pid)))"""
     [short], [long] = (_measured(code.format(duration)) for duration in (6000, 60_000))
     row(
         "Worker's memory, 60 s over 6 s",

@@ -13,6 +13,7 @@ from pathlib import Path
 import kappanb as kn
 from kappanb import launching
 from kappanb.engines.engine import ENGINES, default_engine
+from kappanb.experiments.results.paired import first_trace
 
 INTERRUPTED = 130
 
@@ -112,7 +113,7 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from kappanb.experiments.files import writing
+    from kappanb.experiments.results import writing
 
     output: Path | None = options.output
     if output:
@@ -135,7 +136,7 @@ def _run(options: argparse.Namespace) -> int:
     if seed is None:
         _say(f"seed {outcome.seed}")
     if isinstance(outcome, kn.Result):
-        for line in next(iter(outcome._traces().values())).attrs["printed"]:
+        for line in first_trace(outcome).attrs["printed"]:
             print(line["text"], file=sys.stderr)
     if output is None:
         sys.stdout.write(writing.csv_text(outcome.to_frame()))

@@ -8,17 +8,17 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from neuron import rxd
-
 from kappanb import arguments
-from kappanb.coupling import rxd_reactions, savestate
+from kappanb.coupling import rxd_internals, savestate
 from kappanb.coupling.attachment import Attachment
-from kappanb.coupling.compartment import Recipe
+from kappanb.coupling.compartment import CompartmentSpec
 from kappanb.coupling.ions import checked_initial, checked_ions
 from kappanb.coupling.neuron_internals import h, rxd_state
+from kappanb.coupling.rxd_internals import rxd
 from kappanb.coupling.volumes import volume_of
 from kappanb.language import model, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
+from kappanb.language.model import program_of
 from kappanb.native import Array
 
 __all__ = ["Kappa", "UnchargedSpecies", "progress"]
@@ -30,7 +30,27 @@ VOLUME_TOLERANCE = 0.01
 
 
 class UnchargedSpecies(rxd.Species):  # type: ignore[misc]
-    """A species whose current, such as iGlu, is read as that of a monovalent ion."""
+    """An rxd species whose current, such as iGlu, is read as that of a monovalent ion.
+
+    Parameters
+    ----------
+    regions : rxd.Region, or a list of them
+        Where it is.
+    d : float
+        Its diffusion coefficient, in µm²/ms. `Kappa` takes only 0.
+    name : str
+        That of its agent in the rules.
+    initial : float, optional
+        In mM.
+
+    Examples
+    --------
+    >>> from neuron import h, rxd
+    >>> from kappanb.kappaneuron import UnchargedSpecies
+    >>> head = h.Section()
+    >>> UnchargedSpecies(rxd.Region([head], nrn_region="i"), name="Glu", initial=0).charge
+    0
+    """
 
     def __init__(
         self, regions: Any = None, d: float = 0, name: str | None = None, initial: Any = None
@@ -39,10 +59,44 @@ class UnchargedSpecies(rxd.Species):  # type: ignore[misc]
 
 
 class Kappa:
-    """Kappa rules in each segment of the regions.
+    """Kappa rules in each segment of some rxd regions, as in KappaNEURON.
 
-    `membrane_species` cross the membrane, and `species` are observed. Each is named after an
-    agent, whose amount its `initial` sets, or after a variable, which its concentration shows.
+    Each species is named after an agent, whose amount its `initial` sets, or after a variable,
+    which its concentration shows.
+
+    Parameters
+    ----------
+    membrane_species : list of rxd.Species
+        Those that cross the membrane.
+    species : list of rxd.Species
+        Those that are only observed.
+    kappa_file : str or path
+        The rules.
+    regions : rxd.Region, or a list of them
+        Each must be the whole cytosol of its sections.
+    membrane_flux : bool
+        Whether the ions that the rules make or remove are a membrane current.
+    time_units : {"ms", "s"}
+        Those of the rules' rates.
+    seed : int, optional
+        With one, each `h.finitialize` starts the same run again.
+
+    Raises
+    ------
+    KappaError
+        For a fault in the file, or a species that it does not have.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from neuron import h, rxd
+    >>> from kappanb.kappaneuron import Kappa
+    >>> _ = Path("clear.ka").write_text("%agent: ca()  %var: 'k' 1  ca()- @ 'k'")
+    >>> head = h.Section()
+    >>> head.L = head.diam = 1
+    >>> region = rxd.Region([head], nrn_region="i")
+    >>> ca = rxd.Species(region, name="ca", charge=2, initial=0.001)
+    >>> kappa = Kappa([ca], kappa_file="clear.ka", regions=region, seed=1)
     """
 
     def __init__(
@@ -62,10 +116,10 @@ class Kappa:
         rules = model.read((source.from_file(kappa_file),), None, time_units)
         crossing, observed = list(membrane_species), list(species)
         for each in observed:
-            if each.name not in rules._program.variables:
-                hint = suggest(each.name, rules._program.variables)
+            if each.name not in program_of(rules).variables:
+                hint = suggest(each.name, program_of(rules).variables)
                 raise KappaError(f"{kappa_file} has no observable or variable '{each.name}'{hint}")
-        recipe = Recipe(
+        spec = CompartmentSpec(
             rules,
             checked_ions(rules, {each.name: each.charge for each in crossing}),
             checked_initial(rules, _initial_amounts(rules, crossing + observed)),
@@ -76,15 +130,50 @@ class Kappa:
             also_observed=tuple(s.name for s in observed if s.name not in rules.observables),
         )
         seed = None if seed is None else arguments.count("seed", seed)
-        self._attachment = _Scheme(recipe, _sections(regions), seed, crossing + observed)
+        self._attachment = _Scheme(spec, _sections(regions), seed, crossing + observed)
         savestate.take_part()
 
     def setVariable(self, variable: str, value: float) -> None:
-        """Set a %var, before a run or within it."""
+        """Set a %var in every segment, before a run or within it.
+
+        Parameters
+        ----------
+        variable : str
+            Its name.
+        value : float
+            In the model's own units.
+
+        Examples
+        --------
+        With `kappa` as in the example of `Kappa`:
+
+        >>> kappa.setVariable("k", 0.5)
+        """
         self._attachment.set(variable, float(value))
 
     def run_free(self, t_run: float) -> None:
-        """Run the rules alone for so many ms, with no flux to or from NEURON."""
+        """Run the rules alone, with no flux to or from NEURON, whose time stands still.
+
+        Parameters
+        ----------
+        t_run : float
+            In ms.
+
+        Raises
+        ------
+        RuntimeError
+            Before `h.finitialize`.
+
+        Examples
+        --------
+        With `kappa` and `head` as in the example of `Kappa`:
+
+        >>> kn.kappaneuron.progress = False
+        >>> _ = h.finitialize(-70)
+        >>> kappa.run_free(100)
+        >>> head.cai, h.t
+        (0.0, 0.0)
+        """
         duration = arguments.not_negative("t_run", t_run)
         if not self._attachment.active():
             raise RuntimeError("call h.finitialize() before run_free")
@@ -101,11 +190,11 @@ class _Scheme(Attachment):
     shares_with_rxd = True
 
     def __init__(
-        self, recipe: Recipe, sections: list[Any], seed: int | None, species: list[Any]
+        self, spec: CompartmentSpec, sections: list[Any], seed: int | None, species: list[Any]
     ) -> None:
         self._species = {each.name: each for each in species}
         self._reporter = h.FInitializeHandler(2, self._report_progress)
-        super().__init__(recipe, sections, seed)
+        super().__init__(spec, sections, seed)
 
     def owned(self, section: Any) -> list[str]:
         return list(self._species)
@@ -120,12 +209,12 @@ class _Scheme(Attachment):
 
     def _check_rxd(self) -> None:
         sections = {section for _, section in self.live()}
-        rxd_reactions.check_none_changes(self._species.values(), sections)
+        rxd_internals.check_none_changes(self._species.values(), sections)
 
     def restart(self) -> None:
         self._check_rxd()
         super().restart()
-        stated = self.recipe.model.values.get("vol")
+        stated = self.spec.model.values.get("vol")
         for segment in (segment for _, section in self.live() for segment in section):
             if stated and not math.isclose(stated, volume_of(segment), rel_tol=VOLUME_TOLERANCE):
                 warnings.warn(

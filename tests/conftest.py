@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import kappanb as kn
-from tests.parameters.surface import watching
+from tests.parameters.watching import watching
 
 settings.register_profile(
     "seeded",

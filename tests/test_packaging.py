@@ -7,7 +7,7 @@ import tomllib
 import pytest
 import yaml
 
-from kappanb.experiments.workers import usable_cores
+from kappanb.experiments.running.pool import usable_cores
 from tests.helpers import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

@@ -15,7 +15,7 @@ import numpy as np
 
 from kappanb import arguments
 from kappanb.coupling import mechanisms, neuron_internals
-from kappanb.coupling.compartment import Compartment, Recipe
+from kappanb.coupling.compartment import Compartment, CompartmentSpec
 from kappanb.coupling.ion_styles import OwnedIon
 from kappanb.coupling.kernel.step import NERNST_OF_NOTHING
 from kappanb.coupling.membrane import membrane
@@ -54,10 +54,14 @@ class Attachment:
     shares_with_rxd = False
 
     def __init__(
-        self, recipe: Recipe, sections: list[Any], seed: int | None, key: tuple[int, ...] = ()
+        self,
+        spec: CompartmentSpec,
+        sections: list[Any],
+        seed: int | None,
+        key: tuple[int, ...] = (),
     ) -> None:
         """`key` tells apart the runs of an ensemble, which share a seed."""
-        self.recipe = recipe
+        self.spec = spec
         self.seed = seed
         self.recorded: dict[str, Compartment] = {}  # by segment, since the last finitialize
         self.fixed_seed = seed
@@ -94,7 +98,7 @@ class Attachment:
         """The same model again, or the same notebook cell run again."""
         mine, theirs = self.origin, other.origin
         is_rerun = bool(mine and theirs and mine[0] == theirs[0] and mine[1] != theirs[1])
-        return is_rerun or self.recipe.model.text == other.recipe.model.text
+        return is_rerun or self.spec.model.text == other.spec.model.text
 
     def _check_apart(self, other: Attachment, section: Any) -> None:
         for name in self.owned(section):
@@ -122,9 +126,9 @@ class Attachment:
 
     def owned(self, section: Any) -> list[str]:
         """The ions whose inner concentration the rules write."""
-        recipe, present = self.recipe, mechanisms.in_section(section)
-        read = (name for name in recipe.observables if mechanisms.is_read(section, name, present))
-        return list(dict.fromkeys([*recipe.ions, *recipe.exposed, *read]))
+        spec, present = self.spec, mechanisms.in_section(section)
+        read = (name for name in spec.observables if mechanisms.is_read(section, name, present))
+        return list(dict.fromkeys([*spec.ions, *spec.exposed, *read]))
 
     def active(self) -> list[Compartment]:
         return [compartment for attached in self.sections for compartment in attached.compartments]
@@ -201,9 +205,9 @@ class Attachment:
         """The first of each kind, since a hundred spines are built alike."""
         doubts: dict[str, str] = {}
         for _, section in self.live():
-            for kind, message in mechanisms.doubts(section, self.recipe.ions, self.owned(section)):
+            for kind, message in mechanisms.doubts(section, self.spec.ions, self.owned(section)):
                 doubts.setdefault(kind, message)
-        steps, every = self.recipe.every / h.dt, self.recipe.every
+        steps, every = self.spec.every / h.dt, self.spec.every
         if self._started and 0 < steps < math.inf and abs(steps - round(steps)) > 1e-6:
             doubts["every"] = (
                 f"every ({every:g} ms) is no multiple of dt ({h.dt:g} ms): there is a "
@@ -215,7 +219,7 @@ class Attachment:
     def _new_compartment(self, attached: AttachedSection, index: int, segment: Any) -> Compartment:
         key = (*self._key, *attached.stream_key, index)
         compartment = Compartment(
-            self.recipe, segment, np.random.SeedSequence(self.seed, spawn_key=key)
+            self.spec, segment, np.random.SeedSequence(self.seed, spawn_key=key)
         )
         compartment.patch.shared = self.shares_with_rxd
         label = f"{attached.name}({segment.x:g})"
@@ -240,7 +244,7 @@ class Attachment:
         return None
 
     def set(self, name: str, value: float) -> None:
-        self.recipe = replace(self.recipe, model=self.recipe.model.with_values({name: value}))
+        self.spec = replace(self.spec, model=self.spec.model.with_values({name: value}))
         for compartment in self.active():
             compartment.engine.set(name, value)
 

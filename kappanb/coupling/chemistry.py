@@ -11,7 +11,7 @@ import pandas as pd
 from kappanb import arguments
 from kappanb.coupling import mechanisms, savestate
 from kappanb.coupling.attachment import Attachment
-from kappanb.coupling.compartment import Recipe
+from kappanb.coupling.compartment import CompartmentSpec
 from kappanb.coupling.ions import (
     check_column_names,
     check_settable,
@@ -23,11 +23,23 @@ from kappanb.coupling.membrane import membrane
 from kappanb.engines import frames
 from kappanb.engines.engine import check_engine
 from kappanb.language.diagnostics import suggest
-from kappanb.language.model import Model
+from kappanb.language.model import Model, program_of
 
 
 class Chemistry:
-    """The rules that `attach` put in a cell. They start anew at each `h.finitialize`."""
+    """The rules in a cell of your own NEURON, which `attach` returns.
+
+    They start anew at each `h.finitialize`. A `with` block detaches them at its end.
+
+    Examples
+    --------
+    >>> from neuron import h
+    >>> head = h.Section(name="head")
+    >>> with kn.attach(kn.Model.from_text("%init: 3 A()  %obs: 'A' |A()|"), head) as chemistry:
+    ...     _ = h.finitialize(-70), h.fadvance()
+    >>> chemistry.frame.loc["head(0.5)", "A"].to_dict()
+    {0.0: 3.0, 0.025: 3.0}
+    """
 
     def __init__(self, attachment: Attachment) -> None:
         self._attachment = attachment
@@ -39,10 +51,10 @@ class Chemistry:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """v, the ions' currents and the observables, indexed by (segment, t)."""
+        """v (mV), the ions' currents (mA/cm²) and the observables (molecules), by segment and t."""
         membrane().check_rules_ran()
-        recipe = self._attachment.recipe
-        columns = [*membrane_columns(recipe.ions), *recipe.model.observables]
+        spec = self._attachment.spec
+        columns = [*membrane_columns(spec.ions), *spec.model.observables]
         tables = {name: each.rows() for name, each in self._attachment.recorded.items()}
         rows = np.concatenate([np.empty((0, 1 + len(columns))), *tables.values()])
         sizes = [len(table) for table in tables.values()]
@@ -52,13 +64,33 @@ class Chemistry:
 
     @property
     def molecules_per_mM(self) -> pd.Series[float]:
-        """For each segment."""
+        """How many molecules make one mM, in each segment."""
         recorded = self._attachment.recorded
         sizes = {name: compartment.patch.per_mM for name, compartment in recorded.items()}
         return pd.Series(sizes, dtype=float, name="molecules_per_mM").rename_axis("segment")
 
     def complexes(self) -> pd.DataFrame:
-        """The complexes present now in each segment."""
+        """The complexes that are there now.
+
+        Returns
+        -------
+        DataFrame
+            Each one's "segment", "kappa" text, "size" in agents and "count".
+
+        Raises
+        ------
+        RuntimeError
+            Before `h.finitialize`, and after `detach`.
+
+        Examples
+        --------
+        >>> from neuron import h
+        >>> head = h.Section(name="head")
+        >>> with kn.attach(kn.Model.from_text("%init: 3 A()"), head) as chemistry:
+        ...     _ = h.finitialize(-70)
+        ...     chemistry.complexes().values.tolist()
+        [['head(0.5)', 'A()', 1, 3]]
+        """
         active = set(self._attachment.active())
         recorded = self._attachment.recorded.items()
         return frames.by_segment(
@@ -66,28 +98,110 @@ class Chemistry:
         )
 
     def firings(self) -> pd.DataFrame:
-        """How often each rule has fired: a row for each segment."""
+        """How often each rule has fired since `h.finitialize`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each segment, and a column for each rule.
+
+        Examples
+        --------
+        >>> from neuron import h
+        >>> head = h.Section(name="head")
+        >>> with kn.attach(kn.Model.from_text("%init: 3 A()  'go' A()- @ 1e6"), head) as chemistry:
+        ...     _ = h.finitialize(-70), h.fadvance()
+        >>> chemistry.firings()["go"].to_dict()
+        {'head(0.5)': 3}
+        """
         recorded = self._attachment.recorded
         counts = [frames.by_rule(compartment.engine.log()) for compartment in recorded.values()]
         return pd.DataFrame(counts, index=pd.Index(list(recorded), name="segment"))
 
     def snapshots(self) -> pd.DataFrame:
-        """What $SNAPSHOT has taken in each segment."""
+        """What $SNAPSHOT has taken.
+
+        Returns
+        -------
+        DataFrame
+            That of `Run.snapshots`, with a column "segment".
+
+        Examples
+        --------
+        >>> from neuron import h
+        >>> head = h.Section(name="head")
+        >>> model = kn.Model.from_text("%init: 3 A()  %mod: [T] > 0.01 do $SNAPSHOT;")
+        >>> with kn.attach(model, head) as chemistry:
+        ...     _ = h.finitialize(-70), h.fadvance()
+        >>> chemistry.snapshots()[["segment", "t", "count"]].values.tolist()
+        [['head(0.5)', 0.01, 3]]
+        """
         logs = {name: c.engine.log() for name, c in self._attachment.recorded.items()}
         return frames.by_segment({name: frames.snapshots(log) for name, log in logs.items()})
 
     def printed(self) -> pd.DataFrame:
-        """What $PRINT has said in each segment."""
+        """What $PRINT has said.
+
+        Returns
+        -------
+        DataFrame
+            That of `Run.printed`, with a column "segment".
+
+        Examples
+        --------
+        >>> from neuron import h
+        >>> head = h.Section(name="head")
+        >>> model = kn.Model.from_text("%init: 3 A()  %mod: [T] > 0.01 do $PRINT |A()|;")
+        >>> with kn.attach(model, head) as chemistry:
+        ...     _ = h.finitialize(-70), h.fadvance()
+        >>> chemistry.printed()["text"].tolist()
+        ['3']
+        """
         logs = {name: c.engine.log() for name, c in self._attachment.recorded.items()}
         return frames.by_segment({name: frames.printed(log) for name, log in logs.items()})
 
     def set(self, name: str, value: float) -> None:
-        """Give a %var a new value in every segment, from now on."""
+        """Give a %var a new value in every segment, from now on and in later runs.
+
+        Parameters
+        ----------
+        name : str
+            Any but 'V', 'vol' and 'area', which follow the cell.
+        value : float
+            In the model's own units.
+
+        Raises
+        ------
+        ValueError
+            If there is no such variable, or it cannot be set.
+
+        Examples
+        --------
+        >>> from neuron import h
+        >>> head = h.Section(name="head")
+        >>> model = kn.Model.from_text("%var: 'k' 1  %obs: 'twice' 2 * 'k'")
+        >>> with kn.attach(model, head) as chemistry:
+        ...     chemistry.set("k", 4)
+        ...     _ = h.finitialize(-70)
+        >>> chemistry.frame["twice"].tolist()
+        [8.0]
+        """
         check_settable(name)
         self._attachment.set(name, value)
 
     def detach(self) -> None:
-        """Take the rules out of NEURON. `frame` keeps what was recorded."""
+        """Take the rules out of NEURON, and restore its ions. `frame` keeps what was recorded.
+
+        Examples
+        --------
+        >>> from neuron import h
+        >>> head = h.Section(name="head")
+        >>> chemistry = kn.attach(kn.Model.from_text("%agent: ca()"), head, ions={"ca": 2})
+        >>> _ = h.finitialize(-70)
+        >>> chemistry.detach()
+        >>> head.cai
+        5e-05
+        """
         self._attachment.detach()
 
     def __enter__(self) -> Chemistry:
@@ -109,18 +223,57 @@ def attach(
     settle: float = 0.0,
     expose: Iterable[str] = (),
 ) -> Chemistry:
-    """Run the model's rules in each segment of these NEURON sections.
+    """Run a model's rules in each segment of some sections, in the NEURON that you run yourself.
 
-    `ions` names the agents that cross the membrane, with their valence, and `initial` replaces
-    agents' %init, in mM. `every` is the recording interval in ms, each step by default. The
-    rules run alone for `settle` ms before t = 0. Each observable in `expose` becomes an ion
-    concentration, as `seg.Pi` for 'P'; one that a mechanism reads becomes so by itself.
+    Parameters
+    ----------
+    model : Model
+        The rules. Its variables 'vol' (µm³), 'area' (µm²) and 'V' (mV) follow each segment.
+    sections : Section, or a list of them
+        Each segment gets a chemistry, and noise, of its own.
+    ions : dict of str to int, optional
+        The agents that cross the membrane, with their valence. Mechanisms' currents feed them.
+    initial : dict of str to float, optional
+        In mM, in the place of the %init of these agents, tokens or observed complexes.
+    seed : int, optional
+        With one, each `h.finitialize` starts the same run again.
+    engine : {"stochastic", "deterministic", "spatialkappa"}
+        What runs the rules.
+    every : float, optional
+        The recording interval, in ms; by default each step.
+    settle : float
+        For so many ms the rules run alone before t = 0.
+    expose : list of str
+        Observables to show as concentrations in mM, as `seg.Pi` shows 'P'. One that a mechanism
+        reads is shown by itself.
+
+    Returns
+    -------
+    Chemistry
+
+    Raises
+    ------
+    ValueError
+        If a name is not the model's, or other rules claim the same ion there.
+    RuntimeError
+        If a mechanism writes a concentration that the rules would own.
+
+    Examples
+    --------
+    >>> from neuron import h
+    >>> head = h.Section(name="head")
+    >>> head.L = head.diam = 1
+    >>> pump = kn.examples.calcium_pump().model
+    >>> with kn.attach(pump, head, ions={"ca": 2}, initial={"ca": 0.01}, seed=1):
+    ...     _ = h.finitialize(-70)
+    ...     round(head.cai, 4)
+    0.01
     """
     check_engine(engine, model)
-    if model._program.geometry:
+    if program_of(model).geometry:
         raise ValueError("not supported: a model with voxels in attach; use an Experiment")
     exposed = (expose,) if isinstance(expose, str) else tuple(expose)
-    recipe = Recipe(
+    spec = CompartmentSpec(
         model,
         checked_ions(model, ions),
         checked_initial(model, initial),
@@ -129,19 +282,19 @@ def attach(
         settle=arguments.not_negative("settle", settle),
         exposed=exposed,
     )
-    check_column_names(model, membrane_columns(recipe.ions))
+    check_column_names(model, membrane_columns(spec.ions))
     for name in exposed:
         if name not in model.observables:
             raise ValueError(f"there is no observable '{name}'{suggest(name, model.observables)}")
     chosen = listed_sections(sections)
-    valences = dict.fromkeys(exposed) | dict(recipe.ions)
+    valences = dict.fromkeys(exposed) | dict(spec.ions)
     for name, valence in valences.items():
         mechanisms.register_ion(name, valence)
     for section in chosen:
         mechanisms.check_no_writer(section, valences)
     if engine == "deterministic":
-        recipe.check_twin()
-    attachment = Attachment(recipe, chosen, None if seed is None else arguments.count("seed", seed))
+        spec.check_twin()
+    attachment = Attachment(spec, chosen, None if seed is None else arguments.count("seed", seed))
     for section in chosen:
         for name in valences:
             section.insert(f"{name}_ion")

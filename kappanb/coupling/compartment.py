@@ -19,14 +19,14 @@ from kappanb.coupling.neuron_internals import h, range_variable
 from kappanb.coupling.volumes import volume_of
 from kappanb.engines.engine import start_engine
 from kappanb.engines.plan import Start
-from kappanb.language.model import Model
+from kappanb.language.model import Model, program_of
 from kappanb.native import Array, Memory, copying
 
 Table = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Recipe:
+class CompartmentSpec:
     """What each segment's chemistry is made from."""
 
     model: Model
@@ -60,21 +60,21 @@ class Recipe:
 
 
 class Compartment:
-    def __init__(self, recipe: Recipe, segment: Any, stream: np.random.SeedSequence) -> None:
-        self.recipe = recipe
+    def __init__(self, spec: CompartmentSpec, segment: Any, stream: np.random.SeedSequence) -> None:
+        self.spec = spec
         self._place = str(segment)
         volume = _checked_volume(segment)
         self.geometry = self._geometry_variables(volume, segment.area())
         per_mM = units.MOLECULES_PER_MM_UM3 * volume
-        amounts = {name: mM * per_mM for name, mM in recipe.initial.items()}
-        if recipe.engine != "deterministic":
-            amounts = {n: round(x) if n in recipe.model.agents else x for n, x in amounts.items()}
-        start = recipe.start(amounts)
+        amounts = {name: mM * per_mM for name, mM in spec.initial.items()}
+        if spec.engine != "deterministic":
+            amounts = {n: round(x) if n in spec.model.agents else x for n, x in amounts.items()}
+        start = spec.start(amounts)
         values = {**start.values, **self.geometry}
         start = replace(
-            start, values=values, voltage=segment.v, settling=recipe.settle, entry=recipe.entry
+            start, values=values, voltage=segment.v, settling=spec.settle, entry=spec.entry
         )
-        self.engine = start_engine(recipe.engine, start, stream)
+        self.engine = start_engine(spec.engine, start, stream)
         self._memory, self._bound_memory = Memory(), Memory()
         self.patch = self._new_patch()
         hook.command.address  # noqa: B018  Loaded now: a finalizer is no place to compile.
@@ -84,26 +84,26 @@ class Compartment:
 
     def _new_patch(self) -> Patch:
         """In memory of its own, so that two threads do not write to one cache line."""
-        recipe, memory = self.recipe, self._memory
+        spec, memory = self.spec, self._memory
         patch: Patch = memory.zeros(Patch, 1)[0]
-        patch.port, patch.first_free = self.engine.port, len(recipe.observables)
+        patch.port, patch.first_free = self.engine.port, len(spec.observables)
         crossings = (
             Crossing(
                 valence=valence,
-                corrected=name not in recipe.uncorrected,
-                outside=recipe.outside.get(name, math.nan),
+                corrected=name not in spec.uncorrected,
+                outside=spec.outside.get(name, math.nan),
             )
-            for name, valence in recipe.ions.items()
+            for name, valence in spec.ions.items()
         )
         patch.crossings = memory.array(Crossing, crossings)
-        extremes = 1 + len(recipe.model.observables) if recipe.extremes else 0
-        patch.recording.every = recipe.every
+        extremes = 1 + len(spec.model.observables) if spec.extremes else 0
+        patch.recording.every = spec.every
         patch.recording.lowest = memory.array(float, [math.inf] * extremes)
         patch.recording.highest = memory.array(float, [-math.inf] * extremes)
         return patch
 
     def _geometry_variables(self, volume: float, area: float) -> dict[str, float]:
-        variables = self.recipe.model._program.variables if self.recipe.sets_geometry else {}
+        variables = program_of(self.spec.model).variables if self.spec.sets_geometry else {}
         return {name: size for name, size in (("vol", volume), ("area", area)) if name in variables}
 
     def bind(self, segment: Any) -> None:
@@ -131,10 +131,10 @@ class Compartment:
     ) -> None:
         """Take the ions' currents, and show each owned ion's free count, or else the observable
         of its name, as its concentration. `also` gives further places that show one."""
-        for name, crossing in zip(self.recipe.ions, self.patch.crossings, strict=True):
+        for name, crossing in zip(self.spec.ions, self.patch.crossings, strict=True):
             crossing.current = range_variable(segment, f"i{name}")
             crossing.slope = range_variable(segment, f"di{name}_dv_")
-        names = [*self.recipe.observables, *self.recipe.ions]
+        names = [*self.spec.observables, *self.spec.ions]
         output = {name: index for index, name in enumerate(names)}
         probes = [Probe(concentration, output[name]) for name, concentration in also]
         reversals, lasting = [], []
@@ -169,7 +169,7 @@ class Compartment:
     def check_finite(self) -> None:
         if not math.isfinite(v := self.patch.voltage[0]):
             raise RuntimeError(f"v is {v} in {self._place}: a mechanism's current was no number")
-        for name, crossing in zip(self.recipe.ions, self.patch.crossings, strict=True):
+        for name, crossing in zip(self.spec.ions, self.patch.crossings, strict=True):
             if len(crossing.current) and not math.isfinite(current := crossing.current[0]):
                 raise RuntimeError(
                     f"i{name} is {current} in {self._place}. Does a mechanism take the logarithm "
@@ -193,13 +193,13 @@ class Compartment:
 
     def restore_recording(self, saved: bytes) -> None:
         copying.from_bytes(self.patch.recording, saved, self._memory)
-        self.patch.recording.every = self.recipe.every
+        self.patch.recording.every = self.spec.every
 
     def rows(self) -> Table:
         """The recording: t, v, the currents of the charged ions, the observables, the voxels."""
-        ions, observables = len(self.recipe.ions), len(self.recipe.model.observables)
+        ions, observables = len(self.spec.ions), len(self.spec.model.observables)
         end = 2 + ions + len(self.engine.port.outputs)
-        currents = [2 + i for i, valence in enumerate(self.recipe.ions.values()) if valence]
+        currents = [2 + i for i, valence in enumerate(self.spec.ions.values()) if valence]
         shown = range(2 + ions, 2 + ions + observables)
         voxels = range(end - len(self.engine.voxels), end)
         return self._table()[:, [0, 1, *currents, *shown, *voxels]]
@@ -212,7 +212,7 @@ class Compartment:
 
     def _table(self) -> Table:
         recording = self.patch.recording
-        width = 2 + len(self.recipe.ions) + len(self.engine.port.outputs)
+        width = 2 + len(self.spec.ions) + len(self.engine.port.outputs)
         return recording.values.numpy()[: recording.used].reshape(
             -1, width + 2 * len(recording.lowest)
         )

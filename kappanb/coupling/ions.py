@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from kappanb import arguments
 from kappanb.engines.plan import check_initial, check_ion
 from kappanb.language.diagnostics import KappaError
-from kappanb.language.model import Model
+from kappanb.language.model import Model, program_of
 from kappanb.language.program import COUPLED_VARIABLES
 
 
@@ -36,7 +36,7 @@ def check_column_names(model: Model, taken: list[str]) -> None:
         if name in taken:
             raise KappaError(
                 f"the results have a column '{name}' of their own; rename this observable",
-                model._program.places[name],
+                program_of(model).places[name],
             )
 
 

@@ -4,16 +4,11 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import os
 import signal
-import sys
 from typing import Any
 
 from kappanb.coupling.kernel.state import Neuron
 from kappanb.native import Array, Int32
-
-if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-    os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")  # or NEURON says that there is none
 
 try:
     import neuron

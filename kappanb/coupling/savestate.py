@@ -12,7 +12,6 @@ import hashlib
 import json
 import warnings
 import zlib
-from dataclasses import replace
 from typing import Any
 
 import neuron
@@ -22,6 +21,7 @@ from kappanb.coupling.compartment import Compartment
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h
 from kappanb.language.diagnostics import KappaWarning
+from kappanb.language.model import with_origin
 from kappanb.native import copying
 
 
@@ -67,9 +67,9 @@ def _restore(data: bytes) -> None:
 
 
 def _fingerprint(attachment: Attachment) -> str:
-    recipe = attachment.recipe
-    rules = replace(recipe.model, _values=()).to_kappa()
-    options = recipe.engine, dict(recipe.ions), list(recipe.initial), recipe.observables
+    spec = attachment.spec
+    rules = with_origin(spec.model, values=()).to_kappa()
+    options = spec.engine, dict(spec.ions), list(spec.initial), spec.observables
     segments = [len(attached.compartments) for attached in attachment.sections]
     return hashlib.sha256(json.dumps([rules, options, segments]).encode()).hexdigest()
 
@@ -78,7 +78,7 @@ def _saved(attachment: Attachment) -> dict[str, Any]:
     return {
         "fingerprint": _fingerprint(attachment),
         "seed": attachment.seed,
-        "values": dict(attachment.recipe.model.values),
+        "values": dict(attachment.spec.model.values),
         "segments": [_saved_segment(compartment) for compartment in attachment.active()],
     }
 
@@ -104,6 +104,6 @@ def _put_back(attachment: Attachment, saved: dict[str, Any]) -> None:
             crossing.charge = charge
         compartment.take_stock()
         before = saved["values"] | segment["geometry"]
-        for name, value in ({**attachment.recipe.model.values} | compartment.geometry).items():
+        for name, value in ({**attachment.spec.model.values} | compartment.geometry).items():
             if value != before.get(name):
                 compartment.engine.set(name, value)

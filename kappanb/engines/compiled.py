@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import abc
 import math
-import weakref
 from typing import Any
 
-from kappanb.engines.engine import Complex, Log, Printed, Snapshot, Voxel
+from kappanb.engines.engine import Complex, Log, Printed, Snapshot, Voxel, weakly
 from kappanb.engines.faults import bad_rate, check_amount
 from kappanb.engines.formulas import Compiled, CountCell, Formulas
 from kappanb.engines.kernel.agenda import Agenda, Trigger
@@ -77,9 +76,9 @@ class CompiledEngine(abc.ABC):
         self._snapshots: list[Snapshot] = []
         self._kept = 0
         self._stopped_at: float | None = None
-        this = weakref.proxy(self)
-        self._host = Callback(lambda request: this._answer(*divmod(request, 1 << 32)))
-        self._intervener = Callback(lambda request: this._fire(request % (1 << 32)))
+        answer, fire = weakly(self._answer), weakly(self._fire)
+        self._host = Callback(lambda request: answer(*divmod(request, 1 << 32)))
+        self._intervener = Callback(lambda request: fire(request % (1 << 32)))
         port.host, port.intervener = self._host.address, self._intervener.address
 
     @abc.abstractmethod

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import importlib
+import weakref
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from kappanb.language.diagnostics import KappaError, suggest
+from kappanb.language.model import program_of
 
 if TYPE_CHECKING:
     import numpy as np
@@ -86,14 +89,20 @@ class Engine(Protocol):
     def close(self) -> None: ...
 
 
+def weakly(method: Callable[..., None]) -> Callable[..., None]:
+    """For a kernel's callback, which must not keep its engine alive."""
+    held: Any = weakref.WeakMethod(method)
+    return lambda *arguments: held()(*arguments)
+
+
 def default_engine(model: Model) -> str:
-    return "spatialkappa" if model._program.geometry else "stochastic"
+    return "spatialkappa" if program_of(model).geometry else "stochastic"
 
 
 def check_engine(name: str, model: Model) -> None:
     if name not in ENGINES:
         raise ValueError(f"there is no engine {name!r}{suggest(name, ENGINES)}")
-    if model._program.geometry and name != "spatialkappa":
+    if program_of(model).geometry and name != "spatialkappa":
         raise KappaError('a model with %compartment or %channel needs engine="spatialkappa"')
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from kappanb.language import printer
 from kappanb.language.diagnostics import KappaError
+from kappanb.language.kappa import printer
 from kappanb.language.rules import Rule
 
 

@@ -8,11 +8,12 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from kappanb.language import counters, snapshots
+from kappanb.language import counters
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 from kappanb.language.expressions import Count, Expression, Variable, variables_in
 from kappanb.language.initial_amounts import observed_complex, with_amounts
-from kappanb.language.model import MS_PER_UNIT, Model
+from kappanb.language.kappa import snapshots
+from kappanb.language.model import MS_PER_UNIT, Model, origin_of, program_of, with_origin
 from kappanb.language.patterns import Agent, unbound
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule
@@ -42,7 +43,7 @@ class Plan:
 
     @functools.cached_property
     def program(self) -> Program:
-        program = self.model._program
+        program = program_of(self.model)
         program = replace(program, observables=[*program.observables, *self.also_observed])
         if self.replaced:
             program = with_amounts(program, {name: amount_variable(name) for name in self.replaced})
@@ -89,41 +90,41 @@ class Start:
         horizon: float = math.inf,
     ) -> Start:
         """`horizon` is the run's duration in ms, which the model reads as [Tmax]."""
-        amounts, values = amounts or {}, dict(model._values)
+        amounts, values = amounts or {}, dict(origin_of(model).values)
         if coupled:
             values.pop("V", None)
-        elif "V" in model._variables and "V" not in model._program.variables:
-            uses = (v for e in model._program.expressions() for v in variables_in(e))
+        elif "V" in program_of(model).settable and "V" not in program_of(model).variables:
+            uses = (v for e in program_of(model).expressions() for v in variables_in(e))
             raise KappaError(
                 "'V' has no value outside NEURON; give it one with %var or with_values",
                 next(variable.place for variable in uses if variable.name == "V"),
             )
         values |= {amount_variable(name): amount for name, amount in amounts.items()}
-        if model._reads_horizon:
+        if program_of(model).reads_horizon:
             values[HORIZON_VARIABLE] = horizon
             if math.isinf(horizon):
                 message = "[Tmax] is infinite, since this run has no set duration"
                 warnings.warn(message, KappaWarning, stacklevel=2)
-        plan = Plan(replace(model, _values=()), ions, tuple(amounts), coupled, also_observed)
+        plan = Plan(with_origin(model, values=()), ions, tuple(amounts), coupled, also_observed)
         return cls(plan, values)
 
 
 def check_ion(model: Model, name: str) -> None:
-    if name in model._program.tokens and name not in model.agents:
+    if name in program_of(model).tokens and name not in model.agents:
         raise KappaError(f"not supported: a token as an ion; declare '{name}' with %agent")
     if name not in model.agents:
         raise KappaError(f"the ion '{name}' is no agent of the model{suggest(name, model.agents)}")
 
 
 def check_initial(model: Model, name: str) -> None:
-    program = model._program
+    program = program_of(model)
     known = (*program.signatures, *program.tokens)
     if name not in known and observed_complex(program, name) is None:
         raise KappaError(
             f"initial '{name}' is no agent, token or observed complex of the model"
             + suggest(name, known)
         )
-    if snapshots.has_snapshot(model._sources):
+    if snapshots.has_snapshot(origin_of(model).sources):
         message = (
             f"initial '{name}' replaces what the snapshot holds of it; leave it out to keep it"
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from kappanb.engines.engine import Complex
-from kappanb.language import printer
+from kappanb.language.kappa import printer
 from kappanb.language.patterns import FREE, Agent, Signatures, Site
 
 # An agent: its name, each site's state ("" for none), and for each site the agent and the

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from importlib import resources
 
+from kappanb.experiments.description.inputs import Background, CalciumPulse, Channel, Pairing
+from kappanb.experiments.description.spine import Dendrite, Spine
 from kappanb.experiments.experiment import Experiment
-from kappanb.experiments.geometry import Dendrite, Spine
-from kappanb.experiments.inputs import Background, CalciumPulse, Channel, Pairing
 from kappanb.language import model, source
 
 __all__ = ["calcium_pump", "calcium_spread", "camkii_spine"]
 
 
 def calcium_pump() -> Experiment:
-    """The paper's validation: a pulse of calcium into a cylinder, and a pump that expels it."""
+    """The paper's validation: a pulse of calcium into a cylinder, and a pump that expels it.
+
+    Returns
+    -------
+    Experiment
+        30 ms, with the input "pulse" and the observables "ca" and "P". Calcium binds at "k1"
+        (/mM/ms) and is expelled at "k2" (/ms).
+
+    Examples
+    --------
+    >>> kn.examples.calcium_pump().values["k1"]
+    47.3
+    """
     return Experiment(
         _rules("calcium_pump.ka"),
         spine=Spine(head_diameter=1.0, head_length=1.0),
@@ -26,7 +37,18 @@ def calcium_pump() -> Experiment:
 
 
 def camkii_spine() -> Experiment:
-    """The paper's demonstration: paired spikes, NMDA receptors, calmodulin and CaMKII."""
+    """The paper's demonstration: paired spikes, NMDA receptors, calmodulin and CaMKII.
+
+    Returns
+    -------
+    Experiment
+        6,000 ms, with the inputs "pairing", "background" and "nmda".
+
+    Examples
+    --------
+    >>> "CaMKIIp" in kn.examples.camkii_spine().model.observables
+    True
+    """
     return Experiment(
         _rules("camkii_spine.ka"),
         spine=Spine(0.8, 0.2, neck_diameter=0.1, neck_length=1.0, dendrite=Dendrite(), leak=1e-4),
@@ -40,7 +62,18 @@ def camkii_spine() -> Experiment:
 
 
 def calcium_spread() -> Experiment:
-    """Calcium spreading from the synapse through a buffered spine. It needs SpatialKappa."""
+    """Calcium spreading from the synapse through a buffered spine, in voxels.
+
+    Returns
+    -------
+    Experiment
+        10 ms, with the input "pulse". It runs with `engine="spatialkappa"`.
+
+    Examples
+    --------
+    >>> kn.examples.calcium_spread().entry
+    'head[0]'
+    """
     return Experiment(
         _rules("calcium_spread.ka"),
         spine=Spine(head_diameter=0.2, head_length=1.0),
@@ -50,10 +83,6 @@ def calcium_spread() -> Experiment:
         duration=10,
         every=0.1,
     )
-
-
-def _by_name() -> dict[str, Callable[[], Experiment]]:
-    return {name: globals()[name] for name in __all__}
 
 
 def _rules(name: str) -> model.Model:

@@ -1,1 +1,1 @@
-"""A model in a spine: its description, its runs, their results, and files."""
+"""The front door: `Experiment`, and what its methods return."""

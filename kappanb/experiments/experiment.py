@@ -1,238 +1,166 @@
-"""A plain, immutable description of rules in a cell. NEURON objects are made from it elsewhere."""
+"""`Experiment`: a description, with the methods that run it."""
 
 from __future__ import annotations
 
-import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from kappanb import arguments
-from kappanb.coupling.ions import (
-    check_column_names,
-    checked_initial,
-    checked_ions,
-    membrane_columns,
+from kappanb.experiments.description import parameters
+from kappanb.experiments.description.base import (
+    NOTHING_TO_RECORD,
+    Description,
+    has_membrane,
+    is_silent,
 )
-from kappanb.engines.engine import check_engine
-from kappanb.experiments import parameters
-from kappanb.experiments.geometry import Spine
-from kappanb.experiments.inputs import Input
-from kappanb.experiments.own_cell import Cell
-from kappanb.experiments.quantities import check_quantities, quantity, time, voltage
-from kappanb.language import limits
+from kappanb.experiments.ensemble import Ensemble, Sweep, ensemble_of
+from kappanb.experiments.result import Result, result_of
+from kappanb.experiments.results import toml, writing
+from kappanb.experiments.run import Run
+from kappanb.experiments.running.jobs import Job
+from kappanb.experiments.running.whole_runs import run_with_twin
 from kappanb.language.diagnostics import KappaWarning
-from kappanb.language.model import Model
-from kappanb.language.program import Report
-
-if TYPE_CHECKING:
-    from kappanb.experiments.ensemble import Ensemble, Sweep
-    from kappanb.experiments.result import Result
-    from kappanb.experiments.run import Run
-
-V = TypeVar("V")
-
-CALCIUM_OUTSIDE = 2.0  # mM
-# Up to this duration every step is recorded; beyond it, often enough to show a spike.
-SHORT_RUN, LONG_RUN_INTERVAL = 1000.0, 0.1  # ms
-SAMPLES_OF_RULES_ALONE = 1000
-NOTHING_TO_RECORD = (
-    "there is nothing to record: the model has no observable, such as %obs: 'A' |A()|"
-)
-
-
-class Frozen(Mapping[str, V]):
-    """A dict that cannot be changed, and so can be hashed."""
-
-    def __init__(self, items: Mapping[str, V]) -> None:
-        self._items = dict(items)
-
-    def __getitem__(self, key: str) -> V:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._items.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._items)
 
 
 @dataclass(frozen=True)
-class Experiment:
-    """A model in the head of a spine, with inputs. With `spine=None` the rules run alone, and
-    with `cell`, a `Cell`, they run in that in place of a spine.
+class Experiment(Description):
+    """A model in the head of a spine, in your own cell, or alone, with its inputs.
 
-    `ions` names the agents that cross the membrane, with their valence. `initial` replaces
-    agents' %init, and `outside` gives the ions' outer concentrations; both are in mM. `every` is
-    the recording interval. The rules run alone for `settle` ms before t = 0. `entry` says where
-    ions enter a model with voxels, as in "cytosol[0]".
+    It is immutable: `with_values` and `dataclasses.replace` give changed copies.
+
+    Parameters
+    ----------
+    model : Model
+        The rules.
+    spine : Spine or None
+        The cell whose head holds the rules. With None they run alone, with no membrane.
+    ions : dict of str to int
+        The agents that cross the membrane, with their valence.
+    initial : dict of str to float
+        In mM, in the place of the %init of these agents, tokens or observed complexes.
+    inputs : dict of str to input
+        Pulses, clamps, synapses and channels. Each name begins its input's dotted names.
+    duration : float
+        In ms.
+    every : float, optional
+        The recording interval in ms, a multiple of `dt`. By default each step, or 0.1 ms beyond
+        1,000 ms; for rules alone, a thousandth of the duration.
+    settle : float
+        For so many ms the rules run alone before t = 0.
+    dt : float
+        NEURON's step, in ms.
+    celsius : float
+        The temperature, in °C.
+    v_init : float
+        The membrane potential at t = 0, in mV.
+    outside : dict of str to float
+        The ions' outer concentrations, in mM. Around a spine, calcium's is 2 by default.
+    entry : str, optional
+        Where ions enter a model with voxels, as in "cytosol[0]".
+    cell : Cell, optional
+        Your own cell, in the place of the spine.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range, or an input needs something that is not there.
+
+    Examples
+    --------
+    >>> model = kn.Model.from_text("%init: 0 ca()  ca()- @ 1  %obs: 'ca' |ca()|")
+    >>> experiment = kn.Experiment(model, ions={"ca": 2}, inputs={"pulse": kn.CalciumPulse()})
+    >>> list(experiment.run(seed=1).noisy.columns)
+    ['v', 'ica', 'ca']
     """
-
-    model: Model
-    _: KW_ONLY
-    spine: Spine | None = field(default=Spine())
-    ions: Mapping[str, int] = field(default_factory=dict)
-    initial: Mapping[str, float] = field(default_factory=dict)
-    inputs: Mapping[str, Input] = field(default_factory=dict)
-    duration: float = quantity(30.0, "ms", arguments.positive, 1.0, 10_000.0, log=True)
-    every: float | None = quantity(None, "ms", arguments.positive, 0.025, 10.0, log=True)
-    settle: float = time(0.0, 500.0)
-    dt: float = quantity(0.025, "ms", arguments.positive, 0.001, 0.1, log=True)
-    celsius: float = quantity(34.0, "°C", arguments.finite, 0.0, 40.0)
-    v_init: float = voltage(-70.0)
-    outside: Mapping[str, float] = field(default_factory=dict)
-    entry: str | None = None
-    cell: Cell | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
-            raise TypeError(f"an Experiment needs a Model, not {type(self.model).__name__}")
-        if not isinstance(self.spine, Spine | None):
-            raise TypeError(f"spine must be a Spine or None, not {self.spine!r}")
-        self._check_cell()
-        check_quantities(self, "")
-        ions = checked_ions(self.model, self.ions)
-        outside = {"ca": CALCIUM_OUTSIDE} if "ca" in ions and not self.cell else {}
-        for name, mM in self.outside.items():
-            is_default = isinstance(self.outside, Frozen) and (name, mM) == ("ca", CALCIUM_OUTSIDE)
-            if name not in ions and is_default:  # `replace` has handed it on
-                continue
-            if name not in ions:
-                raise ValueError(f"outside.{name}: '{name}' is not among the ions")
-            outside[name] = arguments.positive(f"outside.{name}", mM)
-        initial = checked_initial(self.model, self.initial)
-        if not isinstance(self.inputs, Mapping):
-            raise TypeError("inputs maps names to inputs, as in {'pulse': CalciumPulse()}")
-        given: dict[str, Mapping[str, Any]] = {
-            "ions": ions,
-            "initial": initial,
-            "inputs": self.inputs,
-        }
-        if not self._has_membrane and any(given.values()):
-            raise ValueError(f"{next(n for n in given if given[n])} needs a spine")
-        for name, mapping in (given | {"outside": outside}).items():
-            object.__setattr__(self, name, Frozen(mapping))
-        self._check_inputs()
-        self._check_unused()
-        self._check_recording()
-        if self.celsius <= -273.15:
-            raise ValueError(f"celsius must be above absolute zero, not {self.celsius:g}")
-        if self.entry is not None and not self.model._program.geometry:
-            raise ValueError("entry is for a model with %compartment, and this one has none")
-
-    def _check_cell(self) -> None:
-        if self.cell is None:
-            return
-        if not isinstance(self.cell, Cell):
-            raise TypeError(f"cell must be a Cell, as in cell=kn.Cell(build), not {self.cell!r}")
-        if self.spine not in (None, Spine()):
-            raise ValueError("an Experiment has a spine or a cell, not both; pass spine=None")
-        if self.model._program.geometry:
-            raise ValueError("not supported: a model with voxels in a Cell; use a Spine")
-        object.__setattr__(self, "spine", None)
-
-    def _check_unused(self) -> None:
-        for name in () if self._has_membrane else (*parameters.MEMBRANE_ONLY, "entry"):
-            if getattr(self, name) != getattr(Experiment, name):
-                message = f"{name} has no effect on rules alone, which have no membrane"
-                warnings.warn(message, KappaWarning, stacklevel=4)
-
-    def _check_runnable(self, engine: str) -> None:
-        check_engine(engine, self.model)
-        if self.cell:
-            self.cell._check_function()
-            if engine == "spatialkappa":
-                raise ValueError('not supported: engine="spatialkappa" in a Cell; use a Spine')
-            if not hasattr(os, "fork"):
-                raise ValueError("not supported: a Cell on Windows; use WSL")
-
-    def _check_inputs(self) -> None:
-        for name, source in self.inputs.items():
-            if not isinstance(source, Input):
-                raise TypeError(f"input '{name}' must be an input such as CalciumPulse: {source!r}")
-            is_taken = name in (*parameters.GROUPS, parameters.VARIABLES)
-            if not name or "." in name or is_taken or (self.cell and name == parameters.CELL):
-                raise ValueError(f"an input cannot be named '{name}': its dotted names would clash")
-            try:
-                source._check(self)
-            except ValueError as error:
-                raise ValueError(f"input '{name}': {error}") from None
-
-    def _check_recording(self) -> None:
-        check_column_names(self.model, ["t", "run", "trace", *self._membrane_columns])
-        steps = self.interval / self.dt
-        if self._has_membrane and abs(steps - round(steps)) > 1e-6:
-            raise ValueError(f"every ({self.every:g} ms) must be a multiple of dt ({self.dt:g} ms)")
-        check_size(self.duration, self.interval, len(self._columns))
-
-    @property
-    def interval(self) -> float:
-        """The recording interval in ms: `every`, or its default."""
-        if self.every is not None:
-            return self.every
-        if not self._has_membrane:
-            return self.duration / SAMPLES_OF_RULES_ALONE
-        steps = 1 if self.duration <= SHORT_RUN else max(int(LONG_RUN_INTERVAL / self.dt + 1e-9), 1)
-        return steps * self.dt
-
-    @property
-    def _has_membrane(self) -> bool:
-        return bool(self.spine or self.cell)
-
-    @property
-    def _samples(self) -> int:
-        end = round(self.duration / self.dt) * self.dt if self._has_membrane else self.duration
-        return math.floor(end / self.interval + 1e-9) + 1
-
-    @property
-    def _membrane_columns(self) -> list[str]:
-        return membrane_columns(self.ions) if self._has_membrane else []
-
-    @property
-    def _columns(self) -> list[str]:
-        return [*self._membrane_columns, *self.model.observables]
 
     @property
     def values(self) -> dict[str, float]:
-        """Every parameter by its dotted name."""
-        return {parameter.name: parameter.value for parameter in parameters.parameters(self)}
+        """Every parameter by its dotted name, in its own unit."""
+        return parameters.values_of(self)
 
     def with_values(self, values: Mapping[str, float]) -> Experiment:
-        """A copy with other values, such as {"k2": 0.2, "spine.head_diameter": 1.0}."""
+        """A copy with other values.
+
+        Parameters
+        ----------
+        values : dict of str to float
+            By the dotted names of `Experiment.values`, each in its own unit.
+
+        Returns
+        -------
+        Experiment
+
+        Raises
+        ------
+        ValueError
+            If there is no such parameter, or its value is out of range.
+
+        Examples
+        --------
+        >>> thin = kn.examples.calcium_pump().with_values({"k2": 0.2, "spine.head_diameter": 0.2})
+        >>> thin.spine.head_diameter
+        0.2
+        """
         return parameters.with_values(self, values)
-
-    def _is_same_as(self, other: Experiment) -> bool:
-        """Neither comments nor the names of the rule files change a run."""
-        alike = self.model.to_kappa() == other.model.to_kappa()
-        return alike and vars(self) | {"model": other.model} == vars(other)
-
-    def _warn_if_silent(self) -> None:
-        if not self._has_membrane and is_silent(self.model):
-            warnings.warn(NOTHING_TO_RECORD, KappaWarning, stacklevel=3)
-
-    # The methods below import late: a worker process needs this class, but not pandas.
 
     def run(
         self, seed: int | None = None, *, engine: str = "stochastic", twin: bool = True
     ) -> Result:
-        """The noisy trace and, unless `twin` is False, its deterministic twin."""
-        from kappanb.experiments.result import run_experiment
+        """The noisy trace and its deterministic twin, each from a worker process.
 
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same traces. Without one, a new one is drawn and kept.
+        engine : {"stochastic", "deterministic", "spatialkappa"}
+            With "deterministic" there is only the twin.
+        twin : bool
+            False leaves the twin out. One that cannot be had is left out with a warning.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        KappaError
+            If the rules fail within the run, as by a negative rate.
+        WorkerDied
+            If the worker process is killed.
+
+        Examples
+        --------
+        >>> result = kn.examples.calcium_pump().run(seed=1)
+        >>> round(result.deterministic.loc[10.0, "v"])
+        -42
+        """
         self._warn_if_silent()
-        return run_experiment(self, arguments.seed_or_new(seed), engine, twin)
+        return result_of(run_with_twin(self, arguments.seed_or_new(seed), engine, twin))
 
-    def start(self, seed: int | None = None, *, engine: str = "stochastic") -> Run:
-        """A run at t = 0, to `advance` and to `set` by hand. Use it in a `with` block."""
-        from kappanb.experiments.run import Run
+    def start(self, seed: int | None = None, *, engine: str = "stochastic") -> Run[Experiment]:
+        """A run at t = 0, to `advance` and to `set` by hand. Use it in a `with` block.
 
+        Parameters
+        ----------
+        seed : int, optional
+            As for `run`, whose trace it gives, however it is cut.
+        engine : {"stochastic", "deterministic", "spatialkappa"}
+            What runs the rules.
+
+        Returns
+        -------
+        Run
+
+        Examples
+        --------
+        >>> with kn.examples.calcium_pump().start(seed=1) as run:
+        ...     run.advance(7.5)
+        >>> run.t
+        7.5
+        """
         self._warn_if_silent()
         return Run(self, arguments.seed_or_new(seed), engine)
 
@@ -247,15 +175,44 @@ class Experiment:
         folder: str | os.PathLike[str] | None = None,
         progress: bool = True,
     ) -> Ensemble:
-        """Many noisy runs, on all cores or on a concurrent.futures executor or Dask client.
+        """Many noisy runs, and the twin. Ctrl-C returns those that are done.
 
-        With `keep_runs=False` only their statistics are kept. With a `folder`, each run is
-        written as it finishes, and the same call resumes there. Ctrl-C returns what is done.
+        Parameters
+        ----------
+        runs : int
+            How many.
+        seed : int, optional
+            The same seed gives the same runs, on any executor.
+        engine : {"stochastic", "spatialkappa"}
+            What runs the rules.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            By default the runs take all the cores of this machine.
+        keep_runs : bool
+            With False only their statistics are kept, in bounded memory.
+        folder : str or path, optional
+            Each run is written there as it finishes, and the same call resumes there.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Ensemble
+
+        Raises
+        ------
+        FileError
+            If the folder belongs to another job.
+        WorkerDied
+            If the process of one run is killed three times.
+
+        Examples
+        --------
+        >>> kn.examples.calcium_pump().ensemble(4, seed=1, progress=False)
+        <Ensemble: 4 runs, seed 1>
         """
-        from kappanb.experiments.jobs import Job
-
         self._warn_if_silent()
-        return Job.of(self, {}, runs, seed, engine, folder).run(executor, keep_runs, progress)
+        job = Job.of(self, {}, runs, seed, engine, folder)
+        return ensemble_of(job.run(executor, keep_runs, progress))
 
     def sweep(
         self,
@@ -269,35 +226,66 @@ class Experiment:
         folder: str | os.PathLike[str] | None = None,
         progress: bool = True,
     ) -> Sweep:
-        """An ensemble at every combination of the values. The options are those of `ensemble`."""
-        from kappanb.experiments.ensemble import Sweep
-        from kappanb.experiments.jobs import Job
+        """An ensemble at every combination of the values.
 
+        Parameters
+        ----------
+        values : dict of str to list of float
+            By dotted names, each in its own unit.
+        runs : int
+            How many at each combination.
+        seed : int, optional
+            The same seed gives the same runs, on any executor.
+        engine : {"stochastic", "spatialkappa"}
+            What runs the rules.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            By default the runs take all the cores of this machine.
+        keep_runs : bool
+            With False only their statistics are kept, in bounded memory.
+        folder : str or path, optional
+            Each run is written there as it finishes, and the same call resumes there.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Sweep
+
+        Raises
+        ------
+        ValueError
+            If there are no values, or one is given twice or is out of range.
+
+        Examples
+        --------
+        >>> sweep = kn.examples.calcium_pump().sweep({"k2": [0.1, 1]}, seed=1, progress=False)
+        >>> list(sweep.mean().index.names)
+        ['k2', 't']
+        """
         if not values:
             raise ValueError("a sweep needs a parameter and its values, as in {'k2': [0.1, 1]}")
         self._warn_if_silent()
-        sweep = Job.of(self, values, runs, seed, engine, folder).run(executor, keep_runs, progress)
+        job = Job.of(self, values, runs, seed, engine, folder)
+        sweep = ensemble_of(job.run(executor, keep_runs, progress))
         assert isinstance(sweep, Sweep)
         return sweep
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a TOML file with the rules in it, which `kappanb.load` reads."""
-        from kappanb.experiments.files import toml, writing
+        """Write a TOML file with the rules in it, which `load` reads.
 
+        Parameters
+        ----------
+        path : str or path
+            It is written whole, or not at all.
+
+        Examples
+        --------
+        >>> kn.examples.calcium_pump().save("pump.toml")
+        >>> kn.load("pump.toml").values["k2"]
+        0.1
+        """
         writing.write_bytes(path, toml.dumps(self).encode())
 
-
-def is_silent(model: Model) -> bool:
-    """Whether it has no observable, and neither prints nor takes a snapshot."""
-    program = model._program
-    effects = (effect for mod in program.interventions for effect in mod.effects)
-    reports = any(isinstance(effect, Report) and "STOP" not in effect.command for effect in effects)
-    return not (model.observables or program.voxel_variables or reports)
-
-
-def check_size(duration: float, interval: float, columns: int) -> None:
-    if duration / interval * (columns + 1) > limits.RECORDED_VALUES:
-        raise ValueError(
-            f"{duration:g} ms recorded every {interval:g} ms is more than the limit of "
-            f"{limits.RECORDED_VALUES:,} values; make `every` larger"
-        )
+    def _warn_if_silent(self) -> None:
+        if not has_membrane(self) and is_silent(self.model):
+            warnings.warn(NOTHING_TO_RECORD, KappaWarning, stacklevel=3)

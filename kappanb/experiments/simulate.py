@@ -10,13 +10,13 @@ import pandas as pd
 from kappanb import arguments
 from kappanb.engines import frames
 from kappanb.engines.engine import check_engine, final_log
-from kappanb.experiments import traces
-from kappanb.experiments.experiment import (
+from kappanb.experiments.description.base import (
     NOTHING_TO_RECORD,
     SAMPLES_OF_RULES_ALONE,
     check_size,
     is_silent,
 )
+from kappanb.experiments.results import traces
 from kappanb.language.diagnostics import KappaWarning
 from kappanb.language.model import Model
 
@@ -28,11 +28,41 @@ def simulate(
     seed: int | None = None,
     engine: str = "stochastic",
 ) -> pd.DataFrame:
-    """Run the rules for `duration` ms, and return each observable at t = 0, `every`, ...
+    """Run the rules alone, with no membrane, in this process.
 
-    `attrs` holds the "seed", the number of "events", the "firings" of each rule, what was
-    "printed", the "snapshots", and the time that a $STOP "stopped_at". A spatial model's
-    voxel observables follow the others, as columns such as "ca:cytosol[3]".
+    Parameters
+    ----------
+    model : Model
+        The rules.
+    duration : float
+        In ms.
+    every : float, optional
+        The recording interval, in ms; by default a thousandth of the duration.
+    seed : int, optional
+        The same seed gives the same trace. Without one, a new one is drawn and kept.
+    engine : {"stochastic", "deterministic", "spatialkappa"}
+        What runs the rules.
+
+    Returns
+    -------
+    DataFrame
+        Each observable, in molecules, indexed by t (ms). A spatial model's voxel observables
+        follow, as columns such as "ca:cytosol[3]". `attrs` holds the "seed", the number of
+        "events", the "firings" of each rule, what was "printed", the "snapshots", and the time
+        that a $STOP "stopped_at".
+
+    Raises
+    ------
+    KappaError
+        If the rules fail within the run, as by a negative rate.
+    NoTwin
+        With the deterministic engine, if the model has no such meaning.
+
+    Examples
+    --------
+    >>> model = kn.Model.from_text("%init: 1000 A()  A()- @ 0.1  %obs: 'A' |A()|")
+    >>> kn.simulate(model, 10, every=5, engine="deterministic")["A"].round().tolist()
+    [1000.0, 607.0, 368.0]
     """
     from kappanb.engines.alone import RulesAlone  # loads Numba
 

@@ -1,1 +1,1 @@
-"""Kappa text to `Model`, and back."""
+"""The checked model, and the ways of writing it."""

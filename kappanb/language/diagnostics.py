@@ -40,7 +40,27 @@ class Place(NamedTuple):
 
 
 class KappaError(ValueError):
-    """A fault in a model. `file`, `line` and `column` are None where it has no one place."""
+    """A fault in a model, found as it is read or as it runs. It is a ValueError.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong, without the place.
+    place : object or None
+        Where, as it prints; None for a fault that has no one place.
+    file : str or None
+        The name of the file.
+    line, column : int or None
+        Counted from 1.
+
+    Examples
+    --------
+    >>> try:
+    ...     kn.Model.from_text("%agent: A()  B()+ @ 1")
+    ... except kn.KappaError as error:
+    ...     error.line, error.column, error.cause
+    (1, 14, "unknown agent 'B'; choose from 'A'")
+    """
 
     def __init__(self, cause: str, place: Place | None = None) -> None:
         super().__init__(cause, place)
@@ -57,15 +77,47 @@ class KappaError(ValueError):
 
 
 class NoTwin(KappaError):
-    """The model has no deterministic counterpart."""
+    """The model has no deterministic counterpart. It is a `KappaError`.
+
+    It is raised where the twin alone was asked for. Beside a noisy run, it is only a warning.
+
+    Examples
+    --------
+    >>> model = kn.Model.from_text("A()+ @ 1  %obs: 'events' [E]")
+    >>> try:
+    ...     kn.simulate(model, 1, engine="deterministic")
+    ... except kn.NoTwin:
+    ...     print("ODEs have no events to count")
+    ODEs have no events to count
+    """
 
 
 class NetworkTooLarge(NoTwin):
-    """The model's reaction network has no end, or is too large to integrate."""
+    """The model's reaction network has no end, or is too large to integrate. It is a `NoTwin`.
+
+    Examples
+    --------
+    >>> polymer = kn.Model.from_text("%init: 9 A()  A(x[./1]), A(y[./1]) @ 1  %obs: 'A' |A()|")
+    >>> try:
+    ...     kn.simulate(polymer, 1, engine="deterministic")
+    ... except kn.NetworkTooLarge:
+    ...     print("chains grow without end")
+    chains grow without end
+    """
 
 
 class KappaWarning(UserWarning):
-    """Something in a model or a run that is allowed but may not be meant."""
+    """Something in a model or a run that is allowed but may not be meant.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", kn.KappaWarning)
+    ...     _ = kn.simulate(kn.Model.from_text("A()+ @ 1"), 1)
+    >>> str(caught[-1].message)
+    "there is nothing to record: ..."
+    """
 
 
 def unsupported(feature: str, place: Place | None) -> KappaError:

@@ -9,22 +9,20 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from kappanb.language import printer, snapshots, source
+from kappanb.language import source
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
 from kappanb.language.expressions import (
-    HORIZON,
     Count,
     Number,
     Token,
     Variable,
     constant,
-    variables_in,
-    walk,
 )
 from kappanb.language.initial_amounts import observed_complex
-from kappanb.language.parser import parse
+from kappanb.language.kappa import printer, snapshots
+from kappanb.language.kappa.parser import parse
 from kappanb.language.program import Program, Update
 
 if TYPE_CHECKING:
@@ -36,7 +34,20 @@ Path = str | os.PathLike[str]
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """A set of Kappa rules. It is immutable: make one with `from_file` or `from_text`."""
+    """A set of Kappa rules. It is immutable: make one with `from_file` or `from_text`.
+
+    Parameters
+    ----------
+    dialect : {3, 4}
+        The version of Kappa in which it is written.
+    time_units : {"ms", "s"}
+        Those of its rates, [T] and alarms. Durations and results are always in ms.
+
+    Examples
+    --------
+    >>> kn.Model.from_text("%init: 10 A()  'decay' A()- @ 0.1  %obs: 'A' |A()|")
+    <Model in Kappa 4: 1 agents, 1 rules, 1 observables>
+    """
 
     _sources: tuple[Source, ...]
     dialect: int
@@ -48,22 +59,70 @@ class Model:
     def from_file(
         cls, *paths: Path | Iterable[Path], dialect: int | None = None, time_units: str = "ms"
     ) -> Model:
-        """Read a model from one file or several.
+        """Read a model from one Kappa file or several.
 
-        `dialect`, 3 or 4, overrides detection. With `time_units="s"` the model's rates, [T]
-        and alarms are in seconds; durations and results stay in ms.
+        Parameters
+        ----------
+        *paths : str or path, or a list of them
+            They are read as one text, in this order.
+        dialect : {3, 4}, optional
+            By default it is told from the text.
+        time_units : {"ms", "s"}
+            Those of the model's rates, [T] and alarms. Durations and results stay in ms.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        KappaError
+            For a fault in the text, with its file, line and column.
+        OSError
+            If a file cannot be read.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> _ = Path("decay.ka").write_text("%init: 10 A()  'decay' A()- @ 100")
+        >>> kn.Model.from_file("decay.ka", time_units="s").rules
+        ('decay',)
         """
         flat = [p for ps in paths for p in ([ps] if isinstance(ps, str | os.PathLike) else ps)]
         if not flat:
             raise TypeError("from_file needs the path of at least one Kappa file")
-        return read(tuple(map(source.from_file, flat)), dialect, time_units)._announced()
+        return _announced(read(tuple(map(source.from_file, flat)), dialect, time_units))
 
     @classmethod
     def from_text(cls, text: str, *, dialect: int | None = None, time_units: str = "ms") -> Model:
-        """Read a model from Kappa text. The options are those of `from_file`."""
+        """Read a model from Kappa text.
+
+        Parameters
+        ----------
+        text : str
+            In Kappa 3 or Kappa 4.
+        dialect : {3, 4}, optional
+            By default it is told from the text.
+        time_units : {"ms", "s"}
+            Those of the model's rates, [T] and alarms. Durations and results stay in ms.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        KappaError
+            For a fault in the text, with its line and column.
+
+        Examples
+        --------
+        >>> kn.Model.from_text("%init: 10 A(), B()  A(x[./1]), B(y[./1]) @ 1").agents
+        ('A', 'B')
+        """
         if not isinstance(text, str):
             raise TypeError(f"from_text needs a str, not {type(text).__name__}")
-        return read((source.from_text(text, "<text>"),), dialect, time_units)._announced()
+        return _announced(read((source.from_text(text, "<text>"),), dialect, time_units))
 
     @property
     def text(self) -> str:
@@ -72,6 +131,7 @@ class Model:
 
     @property
     def agents(self) -> tuple[str, ...]:
+        """The agents' names."""
         return tuple(self._program.signatures)
 
     @property
@@ -81,6 +141,7 @@ class Model:
 
     @property
     def observables(self) -> tuple[str, ...]:
+        """The observables' names, which are the columns of a trace."""
         return tuple(self._program.observables)
 
     @property
@@ -95,10 +156,29 @@ class Model:
         }
 
     def with_values(self, values: Mapping[str, float]) -> Model:
-        """A copy in which these variables have these values.
+        """A copy in which some variables have other values.
 
-        A %var that is a formula gives way to the value. An observable of the mixture is refused,
-        since a value for it would change no molecule.
+        A %var that is a formula gives way to the value.
+
+        Parameters
+        ----------
+        values : dict of str to float
+            By the variables' names, in the model's own units.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        KappaError
+            If there is no such variable, or it is an observable of the mixture, for which a value
+            would change no molecule.
+
+        Examples
+        --------
+        >>> kn.Model.from_text("%var: 'k' 1  A()+ @ 'k'").with_values({"k": 5}).values
+        {'k': 5.0}
         """
         for name, value in values.items():
             self._check_value(name, value)
@@ -107,7 +187,28 @@ class Model:
         return replace(self, _values=tuple(sorted(merged.items())))
 
     def without_rules(self, *names: str) -> Model:
-        """A copy in which these rules never fire."""
+        """A copy in which some rules never fire.
+
+        Parameters
+        ----------
+        *names : str
+            From `rules`.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        KappaError
+            If there is no such rule.
+
+        Examples
+        --------
+        >>> model = kn.Model.from_text("%init: 9 A()  'decay' A()- @ 1  %obs: 'A' |A()|")
+        >>> int(kn.simulate(model.without_rules("decay"), 10)["A"].min())
+        9
+        """
         for name in names:
             if name not in self.rules:
                 raise KappaError(f"the model has no rule '{name}'{suggest(name, self.rules)}")
@@ -132,7 +233,7 @@ class Model:
 
         Examples
         --------
-        >>> model = Model.from_text("%agent: A(x{u p}) %init: 9 A() %obs: 'p' |A(x{p})|")
+        >>> model = kn.Model.from_text("%agent: A(x{u p}) %init: 9 A() %obs: 'p' |A(x{p})|")
         >>> model.starting_from("%init: 4 A(x{p}[.])").to_kappa().splitlines()[-1]
         '%init: 4 A(x{p})'
         """
@@ -140,7 +241,18 @@ class Model:
         return replace(self, _sources=sources)
 
     def to_kappa(self) -> str:
-        """The model, with its present values, as Kappa 4 that KaSim runs."""
+        """The model, with its present values, as Kappa 4 that KaSim runs.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> model = kn.Model.from_text("%var: 'k' 1  A()+ @ 'k'").with_values({"k": 5})
+        >>> "%var: 'k' 5" in model.to_kappa()
+        True
+        """
         note = "// Time is in seconds.\n" if self.time_units == "s" else ""
         return note + printer.program(self._program)
 
@@ -185,19 +297,8 @@ class Model:
         variables = undeclared | program.variables | values
         return replace(program, variables=variables, rules=rules, interventions=interventions)
 
-    @functools.cached_property
-    def _variables(self) -> frozenset[str]:
-        """The declared variables, and 'V' if it is used without a declaration."""
-        program = self._program
-        used = (v.name for expression in program.expressions() for v in variables_in(expression))
-        return frozenset((*program.variables, *used))
-
-    @functools.cached_property
-    def _reads_horizon(self) -> bool:
-        return any(HORIZON in walk(expression) for expression in self._program.expressions())
-
     def _check_value(self, name: str, value: float) -> None:
-        if name not in self._program.variables and name not in self._variables:
+        if name not in self._program.variables and name not in self._program.settable:
             hint = suggest(name, self._program.variables)
             raise KappaError(f"the model has no variable '{name}'{hint}")
         if not isinstance(value, numbers.Real) or math.isnan(value):
@@ -223,10 +324,35 @@ class Model:
         if name not in dict(self._values):
             warnings.warn(cause, KappaWarning, stacklevel=3)
 
-    def _announced(self) -> Model:
-        for message in self._program.warnings:
-            warnings.warn(message, KappaWarning, stacklevel=3)
-        return self
+
+class Origin(NamedTuple):
+    """What a model is made of: its text, and what the user has changed since."""
+
+    sources: tuple[Source, ...]
+    values: tuple[tuple[str, float], ...]
+    switched_off: tuple[str, ...]
+
+
+# These are for the rest of kappanb. As methods they would be promised to users.
+
+
+def program_of(model: Model) -> Program:
+    return model._program  # noqa: SLF001
+
+
+def origin_of(model: Model) -> Origin:
+    return Origin(model._sources, model._values, model._switched_off)  # noqa: SLF001
+
+
+def with_origin(model: Model, **changes: Any) -> Model:
+    """A copy with other fields of its `Origin`, unchecked."""
+    return replace(model, **{f"_{name}": value for name, value in changes.items()})
+
+
+def _announced(model: Model) -> Model:
+    for message in program_of(model).warnings:
+        warnings.warn(message, KappaWarning, stacklevel=3)
+    return model
 
 
 def read(sources: tuple[Source, ...], dialect: int | None, time_units: str) -> Model:

@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from kappanb.language.diagnostics import Place
-from kappanb.language.expressions import Count, Expression, Variable, rewritten, walk
+from kappanb.language.expressions import (
+    HORIZON,
+    Count,
+    Expression,
+    Variable,
+    rewritten,
+    variables_in,
+    walk,
+)
 from kappanb.language.patterns import Side, SiteType, counter_range
 from kappanb.language.rules import Rule
 
@@ -100,6 +109,16 @@ class Program:
             for site, states in sites.items()
             if (values := counter_range(states))
         }
+
+    @functools.cached_property
+    def settable(self) -> frozenset[str]:
+        """The declared variables, and 'V' if it is used without a declaration."""
+        used = (v.name for expression in self.expressions() for v in variables_in(expression))
+        return frozenset((*self.variables, *used))
+
+    @functools.cached_property
+    def reads_horizon(self) -> bool:
+        return any(HORIZON in walk(expression) for expression in self.expressions())
 
     def applications(self) -> list[Apply]:
         effects = (effect for mod in self.interventions for effect in mod.effects)

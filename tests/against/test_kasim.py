@@ -3,6 +3,7 @@ import pytest
 
 import kappanb as kn
 from benchmarks.kasim import KaSim
+from kappanb.language.model import program_of
 from tests.against.kasim_models import MODELS
 from tests.helpers import assert_same_mean, model, samples
 
@@ -16,7 +17,7 @@ def test_means_and_spreads_match(name):
     # KaSim stops plotting when nothing can fire.
     clock = "\n%agent: Clock() %init: 1 Clock() 'tick' Clock() -> Clock() @ 2"
     clock = "" if "[E]" in rules.text else clock
-    as_written = rules.dialect == 4 and not rules._program.updated() & set(rules.rules)
+    as_written = rules.dialect == 4 and not program_of(rules).updated() & set(rules.rules)
     as_written &= "<=" not in rules.text
     theirs = []
     with KaSim() as kasim:

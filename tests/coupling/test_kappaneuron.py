@@ -1,6 +1,9 @@
 """rxd stays in NEURON for good, so each script has a process of its own."""
 
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -145,3 +148,12 @@ def test_rxd_may_read_the_rules_species_and_not_change_them(mechanism_folder):
     for message, cause in zip(refused, causes, strict=True):
         assert "not supported" in message
         assert cause in message
+
+
+def test_it_is_quiet_without_a_display():
+    settings = {
+        k: v for k, v in os.environ.items() if k not in ("DISPLAY", "NEURON_MODULE_OPTIONS")
+    }
+    command = [sys.executable, "-c", "import kappanb.kappaneuron"]
+    done = subprocess.run(command, env=settings, capture_output=True, text=True, check=True)
+    assert done.stdout + done.stderr == ""

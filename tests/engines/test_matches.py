@@ -9,6 +9,7 @@ from kappanb.engines import species
 from kappanb.engines.deterministic.embedding import Part
 from kappanb.engines.plan import Start
 from kappanb.engines.stochastic.engine import StochasticEngine
+from kappanb.language.model import program_of
 from kappanb.language.patterns import components
 from tests import strategies
 from tests.helpers import model
@@ -36,7 +37,10 @@ def embeddings(side, positions, complexes, signatures):
 @given(strategies.models)
 def test_counts_equal_a_recount_after_every_event(text):
     rules = model(text)
-    program, engine = rules._program, StochasticEngine(Start.of(rules), np.random.SeedSequence(1))
+    program, engine = (
+        program_of(rules),
+        StochasticEngine(Start.of(rules), np.random.SeedSequence(1)),
+    )
     for _ in range(25):
         graph = engine.graph()
         for agent, (_, _, bonds) in graph.items():

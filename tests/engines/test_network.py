@@ -13,6 +13,7 @@ from kappanb.engines.deterministic.equations import equations
 from kappanb.engines.deterministic.network import plan_network
 from kappanb.engines.plan import Plan, Start
 from kappanb.engines.stochastic.engine import StochasticEngine
+from kappanb.language.model import program_of
 from tests import strategies
 from tests.against.kasim_models import MODELS
 from tests.engines.test_matches import next_event
@@ -50,7 +51,10 @@ def test_nor_does_a_ring(marked):
 def test_both_engines_give_a_rule_the_same_effect(text):
     """Each event of the kernel leaves the complexes that the network's rewriting gives."""
     rules = model(text)
-    program, engine = rules._program, StochasticEngine(Start.of(rules), np.random.SeedSequence(2))
+    program, engine = (
+        program_of(rules),
+        StochasticEngine(Start.of(rules), np.random.SeedSequence(2)),
+    )
     for _ in range(12):
         before, fired = engine.graph(), Counter(engine.log().firings)
         if not next_event(engine):

@@ -8,8 +8,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 import kappanb as kn
-from kappanb.experiments import jobs
-from kappanb.experiments.statistics import Statistics
+from kappanb.experiments.results.statistics import Statistics
+from kappanb.experiments.results.tally import Tally
+from kappanb.experiments.running.pool import Worker
 from tests.helpers import descendants, model
 
 QUIET = {"progress": False}
@@ -27,15 +28,15 @@ def expected(short):
 
 def after_runs(monkeypatch, number, action):
     """Act once, in the job's own loop, when so many runs have been taken in."""
-    add = kn.Ensemble._add
+    add = Tally.add
 
     def counting(ensemble, *arguments):
         add(ensemble, *arguments)
         if ensemble.finished == number:
-            monkeypatch.setattr(kn.Ensemble, "_add", add)
+            monkeypatch.setattr(Tally, "add", add)
             action()
 
-    monkeypatch.setattr(kn.Ensemble, "_add", counting)
+    monkeypatch.setattr(Tally, "add", counting)
 
 
 def interrupt():
@@ -122,10 +123,18 @@ def test_a_dask_cluster_with_threaded_workers(short, expected, processes):
 def test_a_killed_worker_costs_only_its_run(pump, monkeypatch):
     long = pump.with_values({"duration": 50, "pulse.stop": 50, "every": 5})
     undisturbed = long.ensemble(6, seed=1, **QUIET)
-    job = jobs.Job.of(long, {}, 6, 1, "stochastic", None)
-    after_runs(monkeypatch, 1, lambda: next(iter(job.crew._busy)).kill())
-    assert job.run(None, True, False).runs.equals(undisturbed.runs)
-    assert sum(job._tries.values()) == 1
+    call, killed = Worker.call, []
+
+    def killing_one(worker, *request):
+        if request[:2] == ("ask", "advance_to") and request[2] and not killed:
+            killed.append(worker)
+            worker.kill()
+        return call(worker, *request)
+
+    monkeypatch.setattr(Worker, "call", killing_one)
+    assert long.ensemble(6, seed=1, **QUIET).runs.equals(undisturbed.runs)
+    assert killed
+    assert not killed[0].is_alive
 
 
 def test_a_killed_process_of_the_executor(short, monkeypatch):

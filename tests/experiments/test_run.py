@@ -118,7 +118,7 @@ def test_a_stop_leaves_the_worker_fit_for_the_next_run(thin):
 def test_a_killed_worker(thin):
     with thin.start(seed=1) as run:
         run.advance(6)
-        os.kill(run._worker.process.pid, 9)
+        os.kill(run._remote.worker.process.pid, 9)
         with pytest.raises(RuntimeError, match="worker process died"):
             run.advance(1)
     assert run.frame.equals(thin.run(seed=1).noisy.loc[:6])

@@ -9,7 +9,7 @@ import pytest
 
 import kappanb as kn
 from kappanb import cli
-from kappanb.widgets.panels import picture
+from kappanb.widgets.charts.panels import picture
 from tests.helpers import model
 
 QUIET = {"progress": False}

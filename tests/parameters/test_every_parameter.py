@@ -8,7 +8,7 @@ from pathlib import Path
 
 import kappanb as kn
 from tests.helpers import ROOT, python
-from tests.parameters.surface import watching
+from tests.parameters.watching import watching
 
 UNMARKED = Path(__file__).with_name("unmarked.txt")
 
@@ -22,7 +22,7 @@ def marked():
 def public():
     """In another process, as kappaneuron brings rxd, which stays in NEURON for good."""
     code = """
-        from tests.parameters.surface import MODULES, parameters
+        from tests.parameters.watching import MODULES, parameters
         print(*(name for module in MODULES for name in parameters(module)))"""
     return set(python(code, cwd=ROOT).splitlines()[-1].split())
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from kappanb.engines import species
 from kappanb.engines.deterministic.network import Reaction, net_change, plan_network
 from kappanb.engines.plan import Plan
-from kappanb.language import printer
+from kappanb.language.kappa import printer
 
 
 class Equations(NamedTuple):

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import functools
 import re
-import weakref
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from kappanb.engines.engine import Complex, Log, Voxel
+from kappanb.engines.engine import Complex, Log, Voxel, weakly
 from kappanb.engines.faults import bad_rate, check_amount, whole_number
 from kappanb.engines.formulas import Formulas
 from kappanb.engines.kernel.port import FAILED, Port, advance_in_python
@@ -73,8 +72,8 @@ class SpatialKappaEngine:
                 self._run_until(start.settling)
                 self._offset, self._events_before = start.settling, self._events
                 self.voxels = self._find_voxels()
-                this = weakref.proxy(self)
-                self._host = Callback(lambda _: this._catch_up())
+                catch_up = weakly(self._catch_up)
+                self._host = Callback(lambda _: catch_up())
                 self.port = Port(
                     advance=advance_in_python.address,
                     host=self._host.address,

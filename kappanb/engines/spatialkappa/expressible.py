@@ -11,6 +11,7 @@ from kappanb.engines.plan import Plan
 from kappanb.language.contacts import contacts
 from kappanb.language.diagnostics import KappaError, KappaWarning, NetworkTooLarge, Place
 from kappanb.language.expressions import Count, Number, Operation, Token
+from kappanb.language.model import program_of
 from kappanb.language.patterns import Signatures, SiteType, bonds, components
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule, edits, replaced_with_context
@@ -26,7 +27,7 @@ def check(plan: Plan) -> None:
     program = plan.program
     if program.tokens:
         raise refusal("tokens", None)
-    if written := plan.model._program.interventions:
+    if written := program_of(plan.model).interventions:
         raise refusal("%mod, which it passes over when stepped", written[0].place)
     if program.interventions:
         feature = "a rule that can take a counter past its maximum; give it a test <="

@@ -100,7 +100,7 @@ class Gateway:
 
 
 def _end(gateway: Any, process: subprocess.Popen[bytes]) -> None:
-    gateway._gateway_client.is_connected = False  # so that no proxy says goodbye to the dead
+    gateway._gateway_client.is_connected = False  # so that no proxy says goodbye to the dead  # noqa: SLF001
     gateway.close()
     process.kill()
     process.wait()

@@ -20,7 +20,18 @@ _IN_ARCHIVE = "SpatialKappa-2.1.5/SpatialKappa/share/SpatialKappa"
 
 
 class SpatialKappaError(RuntimeError):
-    """SpatialKappa could not be installed, started or reached."""
+    """SpatialKappa could not be installed, started or reached. It is a RuntimeError.
+
+    Examples
+    --------
+    >>> model = kn.Model.from_text("%init: 5 A()  %obs: 'A' |A()|")
+    >>> try:
+    ...     frame = kn.simulate(model, 1, every=1, engine="spatialkappa")
+    ... except kn.SpatialKappaError:
+    ...     frame = kn.simulate(model, 1, every=1)
+    >>> frame["A"].tolist()
+    [5.0, 5.0]
+    """
 
 
 def _cache() -> Path:

@@ -1,0 +1,33 @@
+from . import examples as examples
+from . import widgets as widgets
+from .coupling.chemistry import Chemistry as Chemistry
+from .coupling.chemistry import attach as attach
+from .engines.spatialkappa.jars import SpatialKappaError as SpatialKappaError
+from .experiments.description.cell import Cell as Cell
+from .experiments.description.inputs import Background as Background
+from .experiments.description.inputs import CalciumPulse as CalciumPulse
+from .experiments.description.inputs import Channel as Channel
+from .experiments.description.inputs import CurrentClamp as CurrentClamp
+from .experiments.description.inputs import Pairing as Pairing
+from .experiments.description.inputs import VoltageClamp as VoltageClamp
+from .experiments.description.spine import Dendrite as Dendrite
+from .experiments.description.spine import Spine as Spine
+from .experiments.ensemble import Ensemble as Ensemble
+from .experiments.ensemble import Sweep as Sweep
+from .experiments.experiment import Experiment as Experiment
+from .experiments.loading import load as load
+from .experiments.result import Result as Result
+from .experiments.results.toml import FileError as FileError
+from .experiments.run import Run as Run
+from .experiments.running.pool import WorkerDied as WorkerDied
+from .experiments.simulate import simulate as simulate
+from .language.diagnostics import KappaError as KappaError
+from .language.diagnostics import KappaWarning as KappaWarning
+from .language.diagnostics import NetworkTooLarge as NetworkTooLarge
+from .language.diagnostics import NoTwin as NoTwin
+from .language.model import Model as Model
+from .widgets.charts.plotting import figure as figure
+from .widgets.charts.plotting import plot as plot
+from .widgets.explorer.explorer import Explorer as Explorer
+
+__version__: str

@@ -1,0 +1,62 @@
+"""`load`: whatever kappanb has saved, told by its content."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from kappanb.experiments.description.cell import Build, Cell
+from kappanb.experiments.ensemble import ensemble_of
+from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.result import result_of
+from kappanb.experiments.results import toml
+from kappanb.experiments.results.tally import Tally
+from kappanb.language import limits, source
+
+_PARQUET = b"PAR1"
+MOST_BYTES = 4 * limits.FILE_BYTES
+
+
+def load(path: str | os.PathLike[str], *, cell: Cell | Build | None = None) -> Any:
+    """Read what `save` wrote. No code that a file names is imported or run.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML or Parquet file.
+    cell : Cell or callable, optional
+        What builds the experiment's own cell, so that it can run again. The function alone will
+        do if there are no mechanisms. The file's `rules_in` and values hold.
+
+    Returns
+    -------
+    Experiment, Result, Ensemble or Sweep
+
+    Raises
+    ------
+    FileError
+        If the file is damaged, is not kappanb's, or is from a newer version.
+
+    Examples
+    --------
+    >>> kn.examples.calcium_pump().save("pump.toml")
+    >>> kn.load("pump.toml").duration
+    30.0
+    """
+    with open(path, "rb") as file:
+        data = file.read(len(_PARQUET))
+        if data == _PARQUET:
+            from kappanb.experiments.results import parquet  # pyarrow is slow to import
+
+            loaded = parquet.load(path, cell, Experiment)
+            return ensemble_of(loaded) if isinstance(loaded, Tally) else result_of(loaded)
+        data += file.read(MOST_BYTES)
+    return experiment_from(data, os.fspath(path), cell)
+
+
+def experiment_from(data: bytes, name: str, cell: Cell | Build | None = None) -> Experiment:
+    if len(data) > MOST_BYTES:
+        raise toml.FileError(f"{name} is larger than the limit of {MOST_BYTES:,} bytes")
+    return toml.loads(
+        source.decode(data).replace("\r\n", "\n").replace("\r", "\n"), name, Experiment, cell
+    )

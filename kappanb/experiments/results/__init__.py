@@ -1,0 +1,1 @@
+"""What runs have recorded: traces, their statistics, and their files."""

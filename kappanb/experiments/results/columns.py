@@ -1,0 +1,82 @@
+"""The columns of a trace: which variable each holds, of which segment, and in which unit."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kappanb.coupling.units import MOLECULES_PER_MM_UM3
+from kappanb.experiments.description.base import Description, membrane_variables, recorded_variables
+from kappanb.experiments.description.observables import counts
+
+PER_MM = {"mM": 1.0, "uM": 1000.0, "µM": 1000.0, "μM": 1000.0}
+UNCONVERTED = "not converted"  # the unit of an observable that is no count, among concentrations
+
+
+class ColumnLayout(NamedTuple):
+    """Of a user's cell it is known only once the cell is built.
+
+    The experiment's own columns come first, and stand for all the segments with rules together.
+    Others are named "LABEL.VARIABLE".
+    """
+
+    columns: list[str]
+    volumes: dict[str, float]  # µm³ of each segment with rules, by its label
+
+    @classmethod
+    def of(cls, experiment: Description) -> ColumnLayout:
+        spine = experiment.spine
+        return cls(recorded_variables(experiment), {"head": spine.volume} if spine else {})
+
+    def column(self, segment: str, variable: str) -> str:
+        """A lone segment may have only the experiment's own columns."""
+        name = f"{segment}.{variable}"
+        return name if len(self.volumes) > 1 or name in self.columns else variable
+
+    def sources(self, experiment: Description) -> dict[str, tuple[str, float]]:
+        """Each column's variable, and the volume that it is counted in."""
+        variables, whole = recorded_variables(experiment), sum(self.volumes.values())
+        known = {
+            f"{segment}.{variable}": (variable, volume)
+            for segment, volume in self.volumes.items()
+            for variable in variables
+        }
+        known |= {variable: (variable, whole) for variable in variables}
+        return {column: known.get(column, ("v", 0.0)) for column in self.columns}
+
+    def units(self, experiment: Description, amounts: str) -> dict[str, str]:
+        units = dict.fromkeys(
+            recorded_variables(experiment), "" if amounts == "molecules" else UNCONVERTED
+        )
+        units |= {
+            name: "mV" if name == "v" else "mA/cm2" for name in membrane_variables(experiment)
+        }
+        units |= dict.fromkeys(counts(experiment.model), amounts)
+        sources = self.sources(experiment)
+        return {"t": "ms"} | {column: units[name] for column, (name, _) in sources.items()}
+
+    def scales(self, experiment: Description, units: str) -> dict[str, float]:
+        """What takes each column from molecules to these units."""
+        if units == "molecules":
+            return dict.fromkeys(self.columns, 1.0)
+        if units not in PER_MM:
+            raise ValueError(f"units must be 'molecules', 'uM' or 'mM', not {units!r}")
+        if not self.volumes:
+            raise ValueError(f"rules alone have no volume, so no amounts in {units}")
+        counted = counts(experiment.model)
+        return {
+            column: PER_MM[units] / (MOLECULES_PER_MM_UM3 * volume) if name in counted else 1.0
+            for column, (name, volume) in self.sources(experiment).items()
+        }
+
+
+def check_same_cell(one: ColumnLayout, other: ColumnLayout) -> None:
+    """Traces that are shown or averaged together must be of the same segments."""
+    if one.columns != other.columns or not np.allclose(
+        list(one.volumes.values()), list(other.volumes.values()), rtol=1e-9, atol=0
+    ):
+        raise ValueError(
+            "the cell's function gave other names or volumes from one run to the next. Draw its "
+            "geometry from a generator with a seed of its own, such as np.random.default_rng(1)"
+        )

@@ -1,0 +1,195 @@
+"""The clamps, synapses and gates through which inputs act on a cell in NEURON."""
+
+from __future__ import annotations
+
+import functools
+import math
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from kappanb.coupling.kernel.state import Gate
+from kappanb.coupling.neuron_internals import h, point_variable
+from kappanb.experiments.description import inputs
+from kappanb.experiments.description.base import Description
+from kappanb.experiments.description.protocols import IonShare
+
+AMPA_RISE = 0.0535  # ms
+AMPA_DECAYS = {0.163: 0.75, 0.682: 0.25}  # ms, and weight
+TRIGGER_DECAY = 0.1  # ms
+CLAMP_RESISTANCE = {True: 1e-3, False: 1e30}  # MΩ, on and off
+
+
+@functools.cache
+def _ampa_weights() -> list[float]:
+    """Each Exp2Syn scales its own peak to its weight; these make their sum peak at 1."""
+    t = np.linspace(0, 1, 20_001)
+    shapes = [w * (np.exp(-t / tau) - np.exp(-t / AMPA_RISE)) for tau, w in AMPA_DECAYS.items()]
+    return [float(shape.max() / np.sum(shapes, axis=0).max()) for shape in shapes]
+
+
+class NeuronControls:
+    """The `Controls` of a cell.
+
+    `heads` are the segments with rules, each with its area. `find` gives the segments that a name
+    stands for, or refuses it in the name of its second argument.
+    """
+
+    def __init__(
+        self,
+        experiment: Description,
+        stream: np.random.SeedSequence,
+        heads: list[tuple[Any, float]],
+        find: Callable[[str, str], list[Any]],
+    ) -> None:
+        self.heads = heads
+        self.supplies: dict[str, float] = {}
+        self._find = find
+        self._gates: list[list[Gate]] = []  # of each head
+        self._experiment = experiment
+        self._stream = stream
+        self._dt = experiment.dt
+        self._devices: dict[tuple[object, ...], Any] = {}
+        self._synaptic_gates: list[tuple[Gate, Any]] = []
+        self._input = ""
+        self._steps = range(0)
+
+    @property
+    def start(self) -> float:
+        return self._steps.start * self._dt
+
+    @property
+    def stop(self) -> float:
+        return self._steps.stop * self._dt
+
+    @property
+    def dendrite(self) -> Any:
+        found = self._find("dendrite", f"input '{self._input}'")
+        if len(found) != 1:
+            raise ValueError(f"input '{self._input}': 'dendrite' must name one section, not a list")
+        return found[0].sec
+
+    def drive(self, experiment: Description, steps: range) -> None:
+        self._steps, self._synaptic_gates = steps, []
+        self._gates = [[] for _ in self.heads]
+        self.supplies = dict.fromkeys(experiment.ions, 0.0)
+        for self._input, source in experiment.inputs.items():
+            inputs.drive(source, self)
+
+    def bound_gates(self) -> list[list[Gate]]:
+        """Call this only while NEURON's data are in place."""
+        for gate, synapse in self._synaptic_gates:
+            gate.synapse = point_variable(synapse, "g")
+        return self._gates
+
+    def clear(self) -> None:
+        self._devices, self._synaptic_gates = {}, []
+
+    def share(self, start: float, stop: float) -> float:
+        first = self._steps.start
+        overlap = min(stop / self._dt, first + 1) - max(start / self._dt, first)
+        return max(round(overlap, 9), 0.0)
+
+    def blocks(self, length: float) -> Iterator[tuple[int, np.random.Generator]]:
+        first = max(math.floor((self.start - self._dt) / length), 0)
+        for block in range(first, math.floor(self.stop / length) + 1):
+            key = (*self._stream.spawn_key, zlib.crc32(self._input.encode()), block)
+            seed = np.random.SeedSequence(self._stream.entropy, spawn_key=key)
+            yield block, np.random.default_rng(seed)
+
+    def open(self, ion: str, density: float) -> None:
+        for gates, (_, area) in zip(self._gates, self.heads, strict=True):
+            gates.append(Gate(steady=density * area / 100, ion=self._ion(ion), ionic=1.0))
+
+    def conduct(
+        self, observable: str, unitary: float, magnesium: float, reversal: float, ionic: IonShare
+    ) -> None:
+        ion, fraction = ionic
+        gate = Gate(
+            unitary=unitary,
+            observable=self._experiment.model.observables.index(observable),
+            magnesium=magnesium,
+            ion=self._ion(ion) if fraction else 0,
+            ionic=fraction,
+            nonspecific=1 - fraction,
+            reversal=reversal,
+        )
+        for gates in self._gates:
+            gates.append(gate)
+
+    def supply(self, agent: str, rate: float) -> None:
+        self.supplies[agent] += rate
+
+    def inject(self, part: str, amplitude: float) -> None:
+        for clamp in self._clamps(h.IClamp, part):
+            clamp.dur, clamp.amp = 1e300, amplitude
+
+    def clamp(self, part: str, voltage: float | None) -> None:
+        for clamp in self._clamps(h.SEClamp, part):
+            clamp.dur1, clamp.amp1 = 1e300, voltage or 0.0
+            clamp.rs = CLAMP_RESISTANCE[voltage is not None]
+
+    def _clamps(self, kind: Any, part: str) -> Any:
+        wanted_by = f"input '{self._input}'"
+        return self._device("clamp", lambda: [kind(at) for at in self._find(part, wanted_by)])
+
+    def excite_heads(self, peak: float, spikes: Iterable[float], ionic: IonShare | None) -> None:
+        due = self._due(spikes)
+        for number, (head, _) in enumerate(self.heads):
+            for synapse in self._ampa(number, head, peak, due):
+                if ionic:
+                    # NEURON's synapse passes all as nonspecific, so the gate takes that part back.
+                    ion, fraction = ionic
+                    gate = Gate(ion=self._ion(ion), ionic=fraction, nonspecific=-fraction)
+                    self._gates[number].append(gate)
+                    self._synaptic_gates.append((gate, synapse))
+
+    def excite_dendrite(self, x: float, peak: float, spikes: Iterable[float]) -> None:
+        self._ampa(x, self.dendrite(x), peak, self._due(spikes))
+
+    def trigger(self, peak: float, spikes: Iterable[float]) -> None:
+        settings = {"tau": TRIGGER_DECAY}
+        self._synapse(h.ExpSyn, "trigger", self.dendrite(0), settings, peak, self._due(spikes))
+
+    def _ampa(self, key: object, segment: Any, peak: float, due: list[float]) -> list[Any]:
+        return [
+            self._synapse(h.Exp2Syn, key, segment, {"tau1": AMPA_RISE, "tau2": tau}, peak * w, due)
+            for tau, w in zip(AMPA_DECAYS, _ampa_weights(), strict=True)
+        ]
+
+    def _synapse(
+        self,
+        kind: Any,
+        key: object,
+        segment: Any,
+        settings: dict[str, float],
+        weight: float,
+        due: list[float],
+    ) -> Any:
+        def make() -> tuple[Any, Any]:
+            synapse = kind(segment)
+            for name, value in settings.items():
+                setattr(synapse, name, value)
+            return synapse, h.NetCon(None, synapse)
+
+        synapse, connection = self._device((key, *settings.values()), make)
+        connection.weight[0] = weight
+        for time in due:
+            connection.event(time)
+        return synapse
+
+    def _due(self, spikes: Iterable[float]) -> list[float]:
+        """Each spike acts in the step that begins nearest to it."""
+        steps = np.floor(np.array(list(spikes)) / self._dt + 0.5)
+        inside = steps[(steps >= self._steps.start) & (steps < self._steps.stop)]
+        return list(((inside + 0.25) * self._dt).tolist())
+
+    def _device(self, key: object, make: Callable[[], Any]) -> Any:
+        if (self._input, key) not in self._devices:
+            self._devices[self._input, key] = make()
+        return self._devices[self._input, key]
+
+    def _ion(self, name: str) -> int:
+        return list(self._experiment.ions).index(name)

@@ -1,0 +1,134 @@
+"""An experiment running in this process's NEURON, which must hold nothing else."""
+
+from __future__ import annotations
+
+import abc
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from kappanb.coupling.compartment import Compartment, CompartmentSpec
+from kappanb.coupling.membrane import membrane
+from kappanb.coupling.neuron_internals import h
+from kappanb.engines.engine import Engine
+from kappanb.engines.kernel.port import RUNNING
+from kappanb.experiments.description.base import Description, membrane_variables, recorded_variables
+from kappanb.experiments.description.inputs import switching_times
+from kappanb.experiments.results import peaks
+from kappanb.experiments.results.columns import ColumnLayout
+from kappanb.experiments.results.peaks import Values
+from kappanb.experiments.running.controls import NeuronControls
+
+LONGEST_WINDOW = 8000  # steps; it bounds the event queue and the hook's recording
+
+
+class InNeuron(abc.ABC):
+    """Steps a cell through the windows of its inputs."""
+
+    layout: ColumnLayout
+    _controls: NeuronControls
+
+    def __init__(self, experiment: Description, engine: str, with_peaks: bool) -> None:
+        self._experiment = experiment
+        self._spec = CompartmentSpec(
+            experiment.model,
+            experiment.ions,
+            experiment.initial,
+            engine,
+            every=experiment.interval,
+            settle=experiment.settle,
+            entry=experiment.entry,
+            outside=experiment.outside,
+            extremes=with_peaks and experiment.interval > 1.5 * experiment.dt,
+            horizon=experiment.duration,
+        )
+        self._peak_finder = peaks.PeakFinder(experiment.interval)
+        self._compartments: list[Compartment] = []
+        self._step = 0
+        h.dt, h.celsius = experiment.dt, experiment.celsius
+        membrane().interrupts = False
+
+    def _initialise(self) -> None:
+        self._controls.drive(self._experiment, range(0))
+        self._solver = h.ParallelContext()
+        self._solver.set_maxstep(1e9)
+        self._finitialize()
+        membrane().raise_fault()
+
+    def _finitialize(self) -> None:
+        h.finitialize(self._experiment.v_init)
+
+    @property
+    def engines(self) -> dict[str, Engine]:
+        """By the labels of their segments."""
+        pairs = zip(self.layout.volumes, self._compartments, strict=True)
+        return {label: compartment.engine for label, compartment in pairs}
+
+    def advance_to(self, time: float) -> tuple[Values, Values]:
+        """The rows recorded up to the step nearest to `time`, without their t, and their peaks."""
+        last = round(time / self._experiment.dt)
+        while self._step < last and self._is_running():
+            for window in self._windows(min(last, self._step + LONGEST_WINDOW)):
+                if self._is_running():
+                    self._run(window)
+        rows, *extremes = self._take()
+        return rows, self._peak_finder.find(rows, *extremes) if extremes else peaks.none()
+
+    @abc.abstractmethod
+    def _take(self) -> Values:
+        """The new rows; then, if extremes are kept, their lowest values and their highest."""
+
+    def _take_from(self, compartment: Compartment) -> Values:
+        rows = compartment.rows()[:, 1:]
+        taken = np.repeat(rows[None], 3, axis=0) if self._spec.extremes else rows[None]
+        if self._spec.extremes:
+            experiment = self._experiment
+            kept = [
+                0,
+                *range(len(membrane_variables(experiment)), len(recorded_variables(experiment))),
+            ]
+            taken[1:, :, kept] = compartment.extremes()
+        compartment.patch.recording.used = 0
+        return taken
+
+    def _is_running(self) -> bool:
+        return all(each.engine.port.status == RUNNING for each in self._compartments)
+
+    def _windows(self, last: int) -> list[range]:
+        dt, first = self._experiment.dt, self._step
+        edges = {first, last}
+        for source in self._experiment.inputs.values():
+            for time in switching_times(source, first * dt, last * dt):
+                step = round(time / dt, 9)
+                edges.update(e for e in (math.floor(step), math.ceil(step)) if first < e < last)
+        return list(itertools.starmap(range, itertools.pairwise(sorted(edges))))
+
+    def _run(self, window: range) -> None:
+        self._controls.drive(self._experiment, window)
+        self._set_gates()
+        for number, compartment in enumerate(self._compartments):
+            outside = self._outside(number)
+            for name, crossing in zip(self._spec.ions, compartment.patch.crossings, strict=True):
+                crossing.supply = self._controls.supplies[name]
+                crossing.outside = outside.get(name, math.nan)
+        self._solver.psolve(h.t + (len(window) + 0.01) * h.dt)
+        membrane().raise_fault()
+        self._step = window.stop
+
+    def _set_gates(self) -> None:
+        for compartment, gates in zip(
+            self._compartments, self._controls.bound_gates(), strict=True
+        ):
+            compartment.set_gates(gates)
+
+    def _outside(self, compartment: int) -> Mapping[str, float]:
+        return self._experiment.outside
+
+    def change(self, experiment: Description) -> None:
+        """Take on new inputs."""
+        self._experiment = experiment
+
+    @abc.abstractmethod
+    def close(self) -> None: ...

@@ -1,0 +1,220 @@
+"""A simulation in a worker process, as its owner sees it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import weakref
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from kappanb import arguments
+from kappanb.engines import frames
+from kappanb.engines.deterministic.equations import Equations
+from kappanb.engines.engine import Log, Voxel
+from kappanb.experiments.description import parameters
+from kappanb.experiments.description.base import (
+    VARIABLES,
+    Description,
+    bare,
+    check_runnable,
+    check_size,
+    has_membrane,
+)
+from kappanb.experiments.results import traces
+from kappanb.experiments.results.columns import ColumnLayout
+from kappanb.experiments.running.pool import POOL, BorrowedWorkers, Pool, Worker, WorkerDied
+from kappanb.experiments.running.session import RecordedRows
+
+T = TypeVar("T")
+D = TypeVar("D", bound=Description)
+
+# Long runs come back in pieces, so that Ctrl-C keeps what is done and a worker holds little.
+LONGEST_PIECE = 20_000  # rows
+
+
+class RemoteRun(Generic[D]):
+    """`key` tells apart the runs of an ensemble, which share a seed."""
+
+    def __init__(
+        self,
+        experiment: D,
+        seed: int,
+        engine: str,
+        key: tuple[int, ...] = (),
+        workers: Pool | BorrowedWorkers = POOL,
+        with_peaks: bool = False,
+    ) -> None:
+        check_runnable(experiment, engine)
+        self.experiment = experiment
+        self.seed = seed
+        self.engine = engine
+        self._interval = experiment.interval
+        self.time = 0.0
+        self.stopped = False
+        self._pieces: list[NDArray[np.float64]] = []
+        self._found_peaks: list[NDArray[np.float64]] = []
+        self._changes: list[dict[str, float | str]] = []
+        self._last_logs: dict[str, Log] = {}
+        self.worker = _borrow(workers, experiment)
+        self.release = weakref.finalize(self, _give_back, self.worker, workers)
+        self.release.atexit = False
+        try:
+            stream = np.random.SeedSequence(seed, spawn_key=key)
+            opened = self.worker.call("open", bare(experiment), engine, stream, with_peaks)
+            self.layout: ColumnLayout = opened[0]
+            self._voxels: list[Voxel] = opened[1]
+            self._advance_to(0.0)
+        except BaseException:
+            self.release()
+            raise
+
+    @property
+    def t(self) -> float:
+        if self.stopped and (stopped_at := self._log().stopped_at) is not None:
+            return stopped_at
+        step = self.experiment.dt if has_membrane(self.experiment) else None
+        return round(round(self.time / step) * step if step else self.time, 9)
+
+    def advance(self, duration: float) -> None:
+        end = self.time + arguments.not_negative("the time to advance", duration)
+        check_size(end, self._interval, len(self.layout.columns) + len(self._voxels))
+        while self.time < end and not self.stopped:
+            self._advance_to(min(end, self.time + LONGEST_PIECE * self._interval))
+
+    def _advance_to(self, time: float) -> None:
+        stretch: RecordedRows = self._ask("advance_to", time)
+        self._pieces.append(stretch.rows)
+        self._found_peaks.append(stretch.peaks)
+        self.time, self.stopped = time, stretch.stopped
+
+    def set(self, name: str, value: float) -> None:
+        group, field = parameters.locate(self.experiment, name)
+        if not parameters.changes_within_a_run(self.experiment, name):
+            raise ValueError(f"'{name}' cannot change within a run: use with_values and start anew")
+        changed = parameters.with_values(self.experiment, {name: value})
+        if group == VARIABLES:
+            self._ask("set", field, float(value))
+        else:
+            self._ask("change", bare(changed))
+        self.experiment = changed
+        self._changes.append({"t": self.t, "name": name, "value": float(value)})
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        frame = traces.trace(self.rows().copy(), self.layout.columns, self._interval)
+        attrs = frames.attributes(self._log()) | {"changes": list(self._changes)}
+        attrs["units"] = self.layout.units(self.experiment, "molecules")
+        if self.experiment.cell:
+            each = {label: frames.attributes(log) for label, log in self._last_logs.items()}
+            for kind in ("printed", "snapshots"):
+                attrs[kind] = [{"segment": at} | item for at in each for item in each[at][kind]]
+            attrs["volumes"] = dict(self.layout.volumes)
+        frame.attrs.update(attrs)
+        return frame
+
+    @property
+    def voxels(self) -> pd.DataFrame | None:
+        if not self._voxels:
+            return None
+        rows = self.rows()
+        return traces.voxel_table(rows, self._voxels, traces.times(len(rows), self._interval))
+
+    def complexes(self) -> pd.DataFrame:
+        return self._table(frames.complexes, self._ask("complexes"))
+
+    def firings(self) -> pd.Series[float]:
+        if self.engine == "spatialkappa":
+            raise ValueError('not supported: firings by rule on engine="spatialkappa"')
+        return frames.firings(self._log())
+
+    def snapshots(self) -> pd.DataFrame:
+        return self._table(frames.snapshots, self._logs())
+
+    def printed(self) -> pd.DataFrame:
+        return self._table(frames.printed, self._logs())
+
+    def close(self) -> None:
+        self._close(finished=False)
+
+    def _close(self, finished: bool) -> None:
+        try:
+            if self.release.alive and self.worker.is_alive:
+                self._last_logs = self.worker.call("close", finished)
+        finally:
+            self.release()
+
+    def finish(self) -> None:
+        with contextlib.closing(self):
+            self.advance(max(self.experiment.duration - self.time, 0.0))
+            self._close(finished=True)
+
+    def equations(self) -> Equations:
+        equations: Equations = self._ask("equations", bare(self.experiment))
+        return equations
+
+    def rows(self) -> NDArray[np.float64]:
+        if len(self._pieces) > 1:
+            self._pieces = [np.concatenate(self._pieces)]
+        return self._pieces[0]
+
+    def peaks(self) -> NDArray[np.float64]:
+        self._found_peaks = [np.concatenate(self._found_peaks)]
+        return self._found_peaks[0]
+
+    def _table(self, make: Callable[[T], pd.DataFrame], found: Mapping[str, T]) -> pd.DataFrame:
+        tables = {label: make(each) for label, each in found.items()}
+        return frames.by_segment(tables) if self.experiment.cell else next(iter(tables.values()))
+
+    def _logs(self) -> dict[str, Log]:
+        if self.release.alive and self.worker.is_alive:
+            self._last_logs = self._ask("log")
+        return self._last_logs or {"": Log({}, [], [], None)}
+
+    def _log(self) -> Log:
+        """Of all the segments together."""
+        first, *others = logs = list(self._logs().values())
+        if not others:
+            return first
+        firings: dict[str, float] = defaultdict(int)
+        for log in logs:
+            for rule, times in log.firings.items():
+                firings[rule] += times
+        stops = [log.stopped_at for log in logs if log.stopped_at is not None]
+        return Log(dict(firings), [], [], min(stops, default=None))
+
+    def _ask(self, method: str, *arguments: Any) -> Any:
+        if not self.release.alive:
+            raise RuntimeError("this run is closed; start a new one")
+        try:
+            return self.worker.call("ask", method, *arguments)
+        except WorkerDied:
+            self.worker.close()  # if it was only its fork that died
+            raise
+
+
+def _borrow(workers: Pool | BorrowedWorkers, experiment: Description) -> Worker:
+    """A user's cell needs a worker whose NEURON has never been used. Another makes way for one."""
+    while True:
+        worker, is_fit = workers.borrow(), False
+        try:
+            is_fit = not experiment.cell or worker.call("prepare_for_cell", dict(os.environ))
+        finally:
+            if not is_fit:
+                worker.close()
+                workers.give_back(worker)
+        if is_fit:
+            return worker
+
+
+def _give_back(worker: Worker, pool: Pool | BorrowedWorkers) -> None:
+    try:
+        with contextlib.suppress(WorkerDied):
+            worker.call("close")
+    finally:
+        pool.give_back(worker)

@@ -1,0 +1,1 @@
+"""Kappa text to a checked `Program`, and back."""

@@ -1,0 +1,1 @@
+"""Sliders and editors, which change an experiment and run nothing."""

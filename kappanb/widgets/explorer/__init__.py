@@ -1,0 +1,1 @@
+"""The Explorer, with the live runs that only it uses."""

@@ -1,0 +1,60 @@
+"""An ensemble that fills in the background, and shows its progress."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from kappanb.experiments.description.base import sample_count
+from kappanb.experiments.ensemble import Ensemble, ensemble_of
+from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.results.tally import Tally
+from kappanb.experiments.running.jobs import Job
+from kappanb.experiments.running.pool import Pool
+
+MOST_SAMPLES = 3000
+FRAME_TIME = 0.4  # s
+
+
+class LiveEnsemble:
+    """`report` gets the ensemble so far, or why it failed, on the job's own thread."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        runs: int,
+        seed: int,
+        engine: str,
+        pool: Pool,
+        report: Callable[[Ensemble | str], None],
+    ) -> None:
+        # It is only drawn, so it can be coarse, and a long one stays small.
+        coarser = math.ceil(sample_count(experiment) / MOST_SAMPLES)
+        coarse = replace(experiment, every=experiment.interval * coarser)
+        self._job = Job(Tally(coarse, {}, runs, seed, engine), twin=False, pool=pool)
+        self._report = report
+        self._cancelled = False
+        self._reported_at = 0.0
+        self.thread = threading.Thread(target=self._work, daemon=True)
+        self.thread.start()
+
+    def cancel(self) -> None:
+        self._cancelled = True
+        self._job.crew.dismiss()
+
+    def _work(self) -> None:
+        try:
+            self._job.work(None, True, self._on_run)
+        except Exception as error:
+            if not self._cancelled:
+                self._report(str(error))
+
+    def _on_run(self) -> None:
+        tally = self._job.tally
+        is_due = tally.complete or time.perf_counter() - self._reported_at > FRAME_TIME
+        if is_due and not self._cancelled:
+            self._report(ensemble_of(tally.so_far()))
+            self._reported_at = time.perf_counter()

@@ -1,0 +1,32 @@
+import ipywidgets
+import pytest
+
+import kappanb as kn
+from tests.helpers import until
+
+
+def test_an_explorer_with_a_few_parameters_and_of_a_bare_model(pump):
+    before = len(ipywidgets.widgets.widget._instances)
+    explorer = kn.Explorer(pump, parameters=["k2"], columns=["P"], seed=3)
+    assert explorer.wait(120).noisy.equals(pump.run(seed=3).noisy)
+    assert len(explorer._sliders[0]._list.children) == len(explorer._view.charts.figures) == 1
+    explorer.close()
+    assert len(ipywidgets.widgets.widget._instances) < before + 100
+    bare = kn.Explorer(pump.model)
+    assert list(bare.wait(120).noisy.columns) == ["ca", "P"]
+    bare.close()
+    with pytest.raises(ValueError, match="no parameter 'k3'"):
+        kn.Explorer(pump, parameters=["k3"])
+
+
+def test_a_new_explorer_puts_the_finished_ones_to_rest(pump):
+    first = kn.Explorer(pump)
+    before = first.wait(120).noisy
+    held = [run.worker for run in first._live._runs.values()]
+    second = kn.Explorer(pump)
+    until(lambda: not any(worker.is_alive for worker in held))
+    first._main._tabs.value = "Complexes"
+    until(lambda: "kinds of complex" in first._sizes._caption.value)
+    assert first.result.noisy.equals(before)
+    first.close()
+    second.close()
