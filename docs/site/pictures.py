@@ -1,0 +1,25 @@
+"""Runs before each tutorial of the site, which has no kernel: pictures stand in for widgets."""
+
+import io
+from typing import Any
+
+import ipywidgets
+from IPython.core.getipython import get_ipython
+
+import kappanb as kn
+
+
+def _last_traces(explorer: kn.Explorer) -> bytes:
+    kn.figure(explorer.wait()).savefig(picture := io.BytesIO(), format="png")
+    return picture.getvalue()
+
+
+def _text_and_drawings(widget: Any) -> str:
+    return "".join(part.value for part in widget.children if isinstance(part, ipywidgets.HTML))
+
+
+kn.plot = kn.figure
+_formatters = get_ipython().display_formatter.formatters
+_formatters["image/png"].for_type(kn.Explorer, _last_traces)
+for _kind in (kn.widgets.ContactMap, kn.widgets.ComplexSizes):
+    _formatters["text/html"].for_type(_kind, _text_and_drawings)
