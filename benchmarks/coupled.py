@@ -42,6 +42,17 @@ def twin() -> None:
     )
 
 
+def both_traces() -> None:
+    experiment = kn.examples.camkii_spine()
+    for _ in range(3):  # until each worker has had each engine
+        experiment.with_values({"duration": 1}).run(seed=1)
+    noisy = seconds(lambda: experiment.run(seed=1, twin=False), 5)
+    alone = seconds(lambda: experiment.run(seed=1, engine="deterministic"), 5)
+    both, slower = seconds(lambda: experiment.run(seed=1), 5), max(noisy, alone)
+    detail = f"{both:.2f} s; noisy {noisy:.2f} s, twin {alone:.2f} s"
+    row("CaMKII, 6 s, both over the slower", detail, both / slower, "×", "<= 1.2")
+
+
 def idle_step() -> None:
     from neuron import h
 

@@ -1,4 +1,5 @@
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,9 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import kappanb as kn
+from kappanb.experiments.running import whole_runs
+from kappanb.experiments.running.remote import RemoteRun
 from tests.coupling.cells import cylinder
 from tests.engines.test_network import POLYMER
-from tests.helpers import model
+from tests.helpers import model, until
 
 EXPERIMENTS = [
     kn.examples.calcium_pump().with_values({"spine.head_diameter": 0.2, "pulse.start": 5.01}),
@@ -122,3 +125,38 @@ def test_a_killed_worker(thin):
         with pytest.raises(RuntimeError, match="worker process died"):
             run.advance(1)
     assert run.frame.equals(thin.run(seed=1).noisy.loc[:6])
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_the_twin_runs_beside_the_noisy_run_if_there_is_a_core(thin, cores, monkeypatch):
+    expected, opened = thin.run(seed=1), threading.Barrier(cores)
+    finish = RemoteRun.finish
+
+    def when_all_are_open(run):
+        opened.wait(120)
+        finish(run)
+
+    monkeypatch.setattr(whole_runs, "usable_cores", lambda: cores)
+    monkeypatch.setattr(RemoteRun, "finish", when_all_are_open)
+    result = thin.run(seed=1)
+    assert result.noisy.equals(expected.noisy)
+    assert result.deterministic.equals(expected.deterministic)
+
+
+def test_a_noisy_run_that_fails_does_not_wait_for_its_twin(pump, monkeypatch):
+    finish, started, twin = RemoteRun.finish, threading.Event(), []
+
+    def failing(run):
+        if run.engine == "deterministic":
+            twin.append(run.worker)
+            started.set()
+            until(lambda: not run.worker.is_alive)
+            finish(run)
+        started.wait(120)
+        raise kn.KappaError("the noisy run fails")
+
+    monkeypatch.setattr(whole_runs, "usable_cores", lambda: 2)
+    monkeypatch.setattr(RemoteRun, "finish", failing)
+    with pytest.raises(kn.KappaError, match="the noisy run fails"):
+        pump.run(seed=1)
+    assert not twin[0].is_alive

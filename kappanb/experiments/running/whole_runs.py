@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from kappanb.experiments.description.base import Description
+from kappanb.experiments.description.base import Description, check_runnable
 from kappanb.experiments.results.columns import check_same_cell
 from kappanb.experiments.results.paired import TRACES, PairedTraces
 from kappanb.experiments.running import twins
+from kappanb.experiments.running.cores import usable_cores
 from kappanb.experiments.running.pool import POOL, BorrowedWorkers, Pool
 from kappanb.experiments.running.remote import RemoteRun
 
@@ -38,15 +40,27 @@ def run_with_twin(
     twin: bool,
     changes: Sequence[Mapping[str, Any]] = (),
 ) -> PairedTraces:
-    def finished(engine: str) -> RemoteRun[Any]:
-        return finished_run(experiment, seed, engine, changes=changes, with_peaks=True)
+    """Side by side, where there is a core for each."""
+    workers = BorrowedWorkers(POOL)
 
-    runs = {"deterministic" if engine == "deterministic" else "noisy": finished(engine)}
-    if twin and "noisy" in runs and twins.is_possible(experiment):
+    def finished(engine: str) -> RemoteRun[Any]:
+        return finished_run(experiment, seed, engine, (), workers, changes, with_peaks=True)
+
+    if engine == "deterministic":
+        return paired(experiment, seed, engine, {"deterministic": finished(engine)})
+    if not (twin and twins.is_possible(experiment)):
+        return paired(experiment, seed, engine, {"noisy": finished(engine)})
+    check_runnable(experiment, engine)
+    with ThreadPoolExecutor(1) as beside:
         try:
-            runs["deterministic"] = finished("deterministic")
-        except twins.FAULTS as error:
-            twins.warn(twins.why_lost(error))
+            early = beside.submit(finished, "deterministic") if usable_cores() > 1 else None
+            runs = {"noisy": finished(engine)}
+            try:
+                runs["deterministic"] = early.result() if early else finished("deterministic")
+            except twins.FAULTS as error:
+                twins.warn(twins.why_lost(error))
+        finally:
+            workers.dismiss()  # a twin whose noisy run has failed, or was interrupted
     return paired(experiment, seed, engine, runs)
 
 
