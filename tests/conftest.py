@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import kappanb as kn
-from tests.parameters.watching import watching
+from tests.parameters.watching import covering
 
 settings.register_profile(
     "seeded",
@@ -36,10 +36,8 @@ def pytest_runtest_call(item):
     names = [name for mark in item.iter_markers("parameters") for name in mark.args]
     if not names:
         return (yield)
-    with watching(names) as waiting:
-        outcome = yield
-    assert not waiting, f"the test leaves these at their defaults: {sorted(waiting)}"
-    return outcome
+    with covering(*names):
+        return (yield)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -14,6 +14,7 @@ def head(h):
     return cylinder(h, 0.2, "pulse")
 
 
+@pytest.mark.parameters("attach.ions", "attach.initial")
 def test_it_gives_what_an_experiment_gives(h, head, thin):
     chemistry = kn.attach(thin.model, [head], engine="deterministic", **PUMP)
     run(h)
@@ -45,6 +46,7 @@ def test_mechanisms_and_vectors_see_the_rules(h, head, pump, engine):
     assert (seen_pump[1:] == free_pump[:-1]).all()
 
 
+@pytest.mark.parameters("attach.expose")
 def test_expose_makes_an_observable_a_concentration(h, head):
     rules = model("%init: 7 A() %obs: 'exposed' |A()|")
     chemistry = kn.attach(rules, head, expose=["exposed"])

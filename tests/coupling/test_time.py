@@ -131,6 +131,7 @@ def test_the_leap_to_a_steady_state(h, engine):
     assert frame["A"].idxmax() == 10.025
 
 
+@pytest.mark.parameters("attach.every")
 def test_an_interval_that_is_no_multiple_of_the_step(h, head):
     chemistry = kn.attach(CLOCK, head, every=0.06)
     with pytest.warns(kn.KappaWarning, match="a row every 0.05 ms"):

@@ -16,9 +16,9 @@ def is_ours(value):
     return (getattr(value, "__module__", None) or "").startswith("kappanb")
 
 
-def exported():
+def exported(modules=MODULES):
     """Each public object by its full name."""
-    for name in MODULES:
+    for name in modules:
         module = importlib.import_module(name)
         for member in module.__all__:
             yield f"{name}.{member}", getattr(module, member)

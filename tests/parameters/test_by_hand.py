@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 import kappanb as kn
+from kappanb.language.diagnostics import Place, Source
 from tests.coupling.cells import cylinder
+from tests.experiments.cells import spiny
 from tests.helpers import assert_mean, model, samples
 
 covers = pytest.mark.parameters
 RULES = model("%agent: ca() %agent: R() %init: 10 R() %obs: 'open' |R()|")
+DECAY = model("%init: 1000 A() A()- @ 0.1 %obs: 'A' |A()|")
 AREA = np.pi * 1e-8  # cm², of the default head
 NECKED = {"neck_diameter": 0.1, "neck_length": 2}
 
@@ -105,8 +108,7 @@ def test_a_channels_reversal():
 @covers("attach.settle", "attach.engine")
 def test_attach_settles_before_time_starts(h):
     head = cylinder(h)
-    rules = model("%init: 1000 A() A()- @ 0.1 %obs: 'A' |A()|")
-    chemistry = kn.attach(rules, head, engine="deterministic", settle=7)
+    chemistry = kn.attach(DECAY, head, engine="deterministic", settle=7)
     h.finitialize(-70)
     assert chemistry.frame["A"].item() == pytest.approx(1000 * np.exp(-0.7), rel=1e-3)
 
@@ -167,3 +169,99 @@ def test_a_pairings_release():
     released = frame.loc[[1.0, 1.25, 3.0, 3.25, 6.0], "GABA"]
     assert released.tolist() == pytest.approx([0, 25, 50, 75, 100], rel=2e-3, abs=1e-6)
     assert frame["v"].tolist() == pytest.approx([-70] * len(frame))
+
+
+@covers("Pairing.ion")
+def test_the_ion_of_a_pairings_ampa_current():
+    """The conductance peaks at 0.2 nS, and 0.2% of it is the ion's."""
+    pairing = kn.Pairing(start=0.5, count=1, trigger=0, release_rate=0, ion="na")
+    inputs = {"clamp": kn.VoltageClamp(0, 9, 0), "p": pairing}
+    options = {"ions": {"ca": 2, "na": 1}, "outside": {"na": 140}, "duration": 1, "dt": 0.005}
+    experiment = kn.Experiment(model("%agent: ca() %agent: na()"), inputs=inputs, **options)
+    frame = experiment.run(engine="deterministic").deterministic
+    expected = -0.2e-9 / AREA * 0.002 * 2 * half_thermal(34)
+    assert frame["ina"].min() == pytest.approx(expected, rel=2e-3)
+    assert not frame["ica"].any()
+
+
+@covers("Background.count", "Background.rate", "Background.start", "Background.ampa")
+def test_background_spikes_add_their_mean_conductance():
+    background = kn.Background(count=200, rate=400, start=5, ampa=1e-5)
+    spine = kn.Spine(dendrite=kn.Dendrite(active=False))
+    v = twin(spine=spine, inputs={"b": background}, duration=195)["v"]
+    assert (v.loc[:5] == -70).all()
+    assert v[6.0] > -69
+    t = np.linspace(0, 10, 10_001)
+    shape = 0.75 * np.exp(-t / 0.163) + 0.25 * np.exp(-t / 0.682) - np.exp(-t / 0.0535)
+    synaptic = 200 * 0.4 * 1e-11 * (shape / shape.max()).sum() * 0.001  # S
+    leak = 1e-3 * 101 * AREA
+    stretches = v.loc[15.025:].to_numpy().reshape(18, -1).mean(axis=1)
+    assert_mean(stretches, -70 * leak / (leak + synaptic))
+
+
+@covers("Experiment.settle", "Experiment.run.engine", "Experiment.start.engine")
+def test_an_experiment_settles_before_time_starts():
+    experiment = kn.Experiment(DECAY, settle=7, duration=1)
+    with experiment.start(engine="deterministic") as run:
+        run.advance(1)
+    result = experiment.run(engine="deterministic")
+    assert result.noisy is None
+    for frame in (run.frame, result.deterministic):
+        assert frame.loc[[0, 1], "A"].tolist() == pytest.approx(1000 * np.exp([-0.7, -0.8]), 1e-3)
+
+
+@covers("simulate.engine", "simulate.every")
+def test_simulate():
+    frame = kn.simulate(DECAY, 6, every=3, engine="deterministic")
+    assert frame["A"].to_dict() == pytest.approx({t: 1000 * np.exp(-t / 10) for t in (0, 3, 6)})
+
+
+@covers("simulate.seed", "attach.seed")
+def test_a_seed_decides_the_trace(h):
+    head = cylinder(h)
+
+    def attached(seed):
+        chemistry = kn.attach(DECAY, head, seed=seed)
+        h.finitialize(-70)
+        h.continuerun(2)
+        frame = chemistry.frame
+        chemistry.detach()
+        return frame
+
+    for trace in (attached, lambda seed: kn.simulate(DECAY, 2, seed=seed)):
+        first, again, other = map(trace, (5, 5, 6))
+        assert first.equals(again)
+        assert not first.equals(other)
+
+
+@covers("Cell.rules_in", "Experiment.run.twin")
+def test_the_rules_in_a_soma():
+    experiment = kn.Experiment(DECAY, cell=kn.Cell(spiny, rules_in=["soma"]), duration=0.1)
+    result = experiment.run(twin=False)
+    assert result.molecules_per_mM == pytest.approx(602214.076 * np.pi * 5**2 * 10)
+    assert result.noisy.loc[0, "A"] == 1000
+    assert result.deterministic is None
+
+
+@covers("Model.from_file.dialect", "Model.from_text.dialect")
+def test_in_kappa_3_a_bare_site_is_free(tmp_path):
+    text = "%agent: A(x)\n%init: 1 A(x)\nA(x) -> A(x) @ 1"
+    (path := tmp_path / "m.ka").write_text(text)
+    assert "A(x) -> A(x)" in kn.Model.from_file(path).to_kappa()
+    for rules in (kn.Model.from_file(path, dialect=3), kn.Model.from_text(text, dialect=3)):
+        assert "A(x[.]) -> A(x[.])" in rules.to_kappa()
+
+
+@covers("Model.from_file.time_units", "Model.time_units")
+def test_a_file_in_seconds(tmp_path):
+    (path := tmp_path / "m.ka").write_text(DECAY.to_kappa())
+    frame = kn.simulate(kn.Model.from_file(path, time_units="s"), 5000, engine="deterministic")
+    assert frame["A"].iloc[-1] == pytest.approx(1000 * np.exp(-0.5))
+
+
+@covers("KappaError.place", "NoTwin.place", "NetworkTooLarge.place")
+@pytest.mark.parametrize("kind", [kn.KappaError, kn.NoTwin, kn.NetworkTooLarge])
+def test_an_error_names_its_place(kind):
+    error = kind("why", Place(Source("m.ka", "ab\ncdef"), 5))
+    assert (error.file, error.line, error.column) == ("m.ka", 2, 3)
+    assert str(error).startswith("m.ka:2:3: why\n")

@@ -4,17 +4,16 @@ conftest.py fails a marked test that never gives the parameter a value other tha
 """
 
 import re
-from pathlib import Path
+
+import pytest
 
 import kappanb as kn
 from tests.helpers import ROOT, python
-from tests.parameters.watching import watching
-
-UNMARKED = Path(__file__).with_name("unmarked.txt")
+from tests.parameters.watching import covering
 
 
 def marked():
-    mark = re.compile(r"^\s*@(?:covers|pytest\.mark\.parameters)\(([^)]*)\)", re.MULTILINE)
+    mark = re.compile(r"^\s*@(?:covers|covering|pytest\.mark\.parameters)\(([^)]*)\)", re.MULTILINE)
     texts = [path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/test_*.py")]
     return set(re.findall(r'"([\w.]+)"', " ".join(mark.findall("\n".join(texts)))))
 
@@ -22,17 +21,19 @@ def marked():
 def public():
     """In another process, as kappaneuron brings rxd, which stays in NEURON for good."""
     code = """
-        from tests.parameters.watching import MODULES, parameters
+        from tests.interface.surface import MODULES
+        from tests.parameters.watching import parameters
         print(*(name for module in MODULES for name in parameters(module)))"""
     return set(python(code, cwd=ROOT).splitlines()[-1].split())
 
 
-def test_each_is_marked_on_a_test_or_known_to_lack_one():
-    known = {line for line in UNMARKED.read_text().splitlines() if not line.startswith("#")}
-    assert public() - marked() == known
+def test_each_is_marked_on_a_test():
+    assert public() == marked()
 
 
 def test_only_a_value_that_is_not_the_default_counts():
-    with watching(["Spine.leak", "Spine.capacitance", "Spine.head_length"]) as waiting:
+    with (
+        pytest.raises(AssertionError, match=r"\['Spine.head_length', 'Spine.leak'\]"),
+        covering("Spine.leak", "Spine.capacitance", "Spine.head_length"),
+    ):
         kn.Spine(leak=0.001, capacitance=2)
-    assert waiting == {"Spine.leak", "Spine.head_length"}

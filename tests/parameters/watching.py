@@ -3,49 +3,44 @@
 import contextlib
 import dataclasses
 import functools
-import importlib
 import inspect
 import sys
 
-MODULES = ("kappanb", "kappanb.kappaneuron", "kappanb.widgets")
+from tests.interface import surface
 
 
 def _functions(module):
-    for name in module.__all__:
-        public = getattr(module, name)
-        if inspect.isfunction(public):
-            yield name, public, {}
-        elif inspect.isclass(public):
-            fields = dataclasses.fields(public) if dataclasses.is_dataclass(public) else ()
+    """Each with its dotted name, and the factories of its defaults."""
+    public = {name.rpartition(".")[2]: value for name, value in surface.exported([module])}
+    for name, value in public.items():
+        if inspect.isfunction(value):
+            yield name, value, {}
+        elif inspect.isclass(value):
+            fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
             factories = {f.name: f.default_factory for f in fields if callable(f.default_factory)}
-            for attribute, member in inspect.getmembers_static(public):
-                function = getattr(member, "__func__", member)
-                if inspect.isfunction(function) and function.__module__.startswith("kappanb"):
-                    if attribute == "__init__":
-                        yield name, function, factories
-                    elif not attribute.startswith("_"):
-                        owner = function.__qualname__.partition(".")[0]
-                        yield (
-                            f"{owner if owner in module.__all__ else name}.{attribute}",
-                            function,
-                            {},
-                        )
+            if surface.is_ours(value.__init__):
+                yield name, value.__init__, factories
+            for attribute in surface.members(value):
+                if inspect.isroutine(method := getattr(value, attribute, None)):
+                    owner = method.__qualname__.partition(".")[0]
+                    yield f"{owner if owner in public else name}.{attribute}", method, {}
 
 
 @functools.cache
 def parameters(module):
     """For each dotted name: the function's code, the parameter's name, and its default."""
     found = {}
-    for owner, function, factories in _functions(importlib.import_module(module)):
-        for name, parameter in inspect.signature(function).parameters.items():
-            if parameter.default is not parameter.empty and not name.startswith("_"):
+    for owner, function, factories in _functions(module):
+        for parameter in surface.parameters(function):
+            if parameter.default is not parameter.empty:
+                name = parameter.name
                 defaults = [parameter.default, *([factories[name]()] if name in factories else [])]
                 found[f"{owner}.{name}"] = inspect.unwrap(function).__code__, name, defaults
     return found
 
 
 def _find(dotted):
-    for module in MODULES:
+    for module in surface.MODULES:  # kappaneuron is last, so only its own names bring rxd
         if dotted in parameters(module):
             return parameters(module)[dotted]
     raise LookupError(f"{dotted} is no public parameter with a default")
@@ -73,3 +68,11 @@ def watching(names):
         yield waiting
     finally:
         sys.setprofile(None)
+
+
+@contextlib.contextmanager
+def covering(*names):
+    """Fails unless each gets another value. In a test's own process, it serves as the mark."""
+    with watching(names) as waiting:
+        yield
+    assert not waiting, f"the test leaves these at their defaults: {sorted(waiting)}"

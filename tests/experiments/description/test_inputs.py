@@ -69,6 +69,7 @@ def test_a_pairing_releases_its_transmitter_whatever_the_step(dt):
     assert twin(experiment)["Glu"].iloc[-1] == pytest.approx(3 * 62.4, rel=1e-6)
 
 
+@pytest.mark.parameters("Pairing.ion_fraction")
 def test_the_ampa_conductance_peaks_as_stated():
     pairing = kn.Pairing(start=1, count=1, trigger=0, release_rate=0, ion_fraction=0.5)
     inputs = {"p": pairing, "clamp": kn.VoltageClamp(0, 9, -70)}
@@ -91,6 +92,7 @@ def test_the_twin_gets_the_same_background_spikes():
     assert_mean(stretches, -70 * leak / (leak + synaptic))
 
 
+@pytest.mark.parameters("Pairing.delay")
 def test_the_delay_changes_calcium_entry_as_the_magnesium_block_predicts():
     camkii = kn.examples.camkii_spine()
     values = {"background.count": 0, "pairing.count": 1, "pairing.start": 20, "duration": 60}

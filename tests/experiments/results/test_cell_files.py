@@ -43,6 +43,7 @@ def test_a_file_names_the_function_and_loading_does_not_import_it(spiny, tmp_pat
     assert not (tmp_path / "sprung").exists()
 
 
+@pytest.mark.parameters("load.cell")
 def test_handing_over(spiny, pump, tmp_path):
     def other(spines=1, diameter=0.2, segments=1):
         return cells.head_alone()

@@ -112,6 +112,7 @@ def test_the_functions_stimuli_follow_the_seed_and_the_twin_gets_them_too(within
     assert result.noisy.loc[2.0, "played.v"] == pytest.approx(-50 + 20 * math.exp(-2), abs=0.3)
 
 
+@pytest.mark.parameters("Experiment.start.seed", "Experiment.run.seed")
 def test_a_run_by_hand_is_the_same_however_it_is_cut(within):
     experiment = within(cells.spiny, every=0.1)
     with experiment.start(seed=3) as run:
@@ -347,6 +348,7 @@ def mod(tmp_path):
     return folder
 
 
+@pytest.mark.parameters("Cell.mechanisms", "Experiment.cell")
 def test_mechanisms_are_loaded_whatever_is_compiled_in_the_working_folder(
     within, mod, mechanism_folder, monkeypatch
 ):

@@ -27,6 +27,7 @@ def test_thinning_keeps_the_ends_and_every_spike(length, seed):
     assert (y[thin_x.astype(int)] == thin_y).all()
 
 
+@pytest.mark.parameters("plot.columns", "plot.units")
 def test_a_result_in_both_libraries(thin):
     result = thin.run(seed=1)
     drawn = lines(kn.plot(result, ["P"], units="mM"))
@@ -45,6 +46,7 @@ def test_a_result_in_both_libraries(thin):
         kn.plot(result, ["Ca"])
 
 
+@pytest.mark.parameters("plot.at", "plot.statistic")
 def test_an_ensemble_is_a_band_and_a_sweep_a_curve(thin):
     short = thin.with_values({"duration": 8, "every": 0.5})
     ensemble = short.ensemble(5, **QUIET)

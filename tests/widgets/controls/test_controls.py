@@ -1,9 +1,11 @@
+import pytest
 from comm import DummyComm
 
 import kappanb as kn
 from tests.helpers import model
 
 
+@pytest.mark.parameters("ParameterControls.names")
 def test_the_parts_combine_by_themselves(pump):
     controls = kn.widgets.ParameterControls(pump, ["spine.head_diameter", "k2"])
     drawing = kn.widgets.SpineDrawing(pump.spine)

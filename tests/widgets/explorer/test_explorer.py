@@ -5,6 +5,7 @@ import kappanb as kn
 from tests.helpers import until
 
 
+@pytest.mark.parameters("Explorer.parameters", "Explorer.columns", "Explorer.seed")
 def test_an_explorer_with_a_few_parameters_and_of_a_bare_model(pump):
     before = len(ipywidgets.widgets.widget._instances)
     explorer = kn.Explorer(pump, parameters=["k2"], columns=["P"], seed=3)
