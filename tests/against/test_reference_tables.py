@@ -42,6 +42,11 @@ LATE_RUN = np.array(
     [[133, 25503, 20366, 3089, 1915, 355, 101], [17, 13701, 11219, 2143, 322, 770, 954]]
 )
 LATE_SD = np.array([[17, 803, 461, 133, 206, 45, 16], [5.1, 903, 620, 224, 69, 73, 118]])
+# From 33 runs of kappanb (seeds 100 to 132), regressed on caTot at both times: the SD that is left,
+# and the slope of each column at 6,000 ms on caTot then. caTot itself is bounded by LATE_SD.
+MATCHED_COLUMNS = [name for name in CAMKII_COLUMNS if name != "caTot"]
+RESIDUAL_SD = np.array([[10.9, 52, 37, 27, 17.4, 11.4], [4.8, 56, 54, 19.6, 28, 47]])
+SLOPE_ON_TOTAL = np.array([0.0034, 0.711, 0.225, 0.061, 0.075, 0.092])
 
 
 def runs_at(ensemble, times, columns):
@@ -113,3 +118,31 @@ def test_phosphorylation_outlasts_the_calcium():
         assert trace["CaMKIIp"].diff().min() > -1e-2
         assert trace.loc[6000.0, "CaMKIIp"] > 5 * trace.loc[1000.0, "CaMKIIp"] > 250
         assert trace.loc[5900.0:, "ca"].mean() < trace.loc[900.0:1100.0, "ca"].mean() / 3
+
+
+def test_at_the_references_calcium_entry_the_twin_phosphorylates_as_much():
+    """Runs differ mostly in how much calcium their 19 receptors let in, so that is matched."""
+    quiet = kn.examples.camkii_spine().with_values({"background.count": 0, "every": 1000})
+    reference = pd.DataFrame(LATE_RUN, LATE_TIMES, CAMKII_COLUMNS)
+
+    def twin(scale, **values):
+        values["nmda.conductance"] = scale * quiet.values["nmda.conductance"]
+        return quiet.with_values(values).run(engine="deterministic").deterministic
+
+    scales = (1.05, 1.1)  # of the conductance, on either side of the match
+    entered = [twin(scale, duration=1000).loc[1000.0, "caTot"] for scale in scales]
+    matched = np.interp(reference.loc[1000.0, "caTot"], entered, scales)
+
+    def gaps(**values):
+        """In residual SDs"""
+        gap = twin(matched, **values).loc[LATE_TIMES, CAMKII_COLUMNS] - reference
+        assert abs(gap.loc[1000.0, "caTot"]) < 25  # 0.1%
+        gap.loc[6000.0, MATCHED_COLUMNS] -= SLOPE_ON_TOTAL * gap.loc[6000.0, "caTot"]
+        return gap[MATCHED_COLUMNS] / RESIDUAL_SD
+
+    found = gaps()
+    assert (abs(found) <= 3).all(axis=None), found
+    # The bound can tell a rate of phosphorylation that is 25% off.
+    for error in (0.75, 1.25):
+        wrong = gaps(autophosphorylation=error * quiet.values["autophosphorylation"])
+        assert abs(wrong["CaMKIIp"]).max() > 3
