@@ -22,6 +22,8 @@ from kappanb.coupling.ions import (
 from kappanb.coupling.membrane import membrane
 from kappanb.engines import frames
 from kappanb.engines.engine import check_engine
+from kappanb.engines.overflow import first_overflow
+from kappanb.engines.plan import check_amounts_apart
 from kappanb.language.diagnostics import suggest
 from kappanb.language.model import Model, program_of
 
@@ -43,6 +45,7 @@ class Chemistry:
 
     def __init__(self, attachment: Attachment) -> None:
         self._attachment = attachment
+        self._told_of: object = None  # the compartments of the last run whose overflow was told
 
     @property
     def seed(self) -> int | None:
@@ -53,6 +56,7 @@ class Chemistry:
     def frame(self) -> pd.DataFrame:
         """v (mV), the ions' currents (mA/cm²) and the observables (molecules), by segment and t."""
         membrane().check_rules_ran()
+        self._warn_of_overflow()
         spec = self._attachment.spec
         columns = [*membrane_columns(spec.ions), *spec.model.observables]
         tables = {name: each.rows() for name, each in self._attachment.recorded.items()}
@@ -91,6 +95,7 @@ class Chemistry:
         ...     chemistry.complexes().values.tolist()
         [['head(0.5)', 'A()', 1, 3]]
         """
+        self._warn_of_overflow()
         active = set(self._attachment.active())
         recorded = self._attachment.recorded.items()
         return frames.by_segment(
@@ -114,6 +119,7 @@ class Chemistry:
         >>> chemistry.firings()["go"].to_dict()
         {'head(0.5)': 3}
         """
+        self._warn_of_overflow()
         recorded = self._attachment.recorded
         counts = [frames.by_rule(compartment.engine.log()) for compartment in recorded.values()]
         return pd.DataFrame(counts, index=pd.Index(list(recorded), name="segment"))
@@ -203,6 +209,14 @@ class Chemistry:
         5e-05
         """
         self._attachment.detach()
+        self._warn_of_overflow()
+
+    def _warn_of_overflow(self) -> None:
+        recorded = self._attachment.recorded
+        stopped = (each.engine.log() for each in recorded.values() if each.engine.port.status)
+        if recorded is not self._told_of and (overflow := first_overflow(stopped)):
+            self._told_of = recorded
+            overflow.warn(self._attachment.spec.engine, stacklevel=3)
 
     def __enter__(self) -> Chemistry:
         return self
@@ -282,6 +296,7 @@ def attach(
         settle=arguments.not_negative("settle", settle),
         exposed=exposed,
     )
+    check_amounts_apart(model, spec.initial)
     check_column_names(model, membrane_columns(spec.ions))
     for name in exposed:
         if name not in model.observables:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,6 @@ import pandas as pd
 
 from kappanb.engines.engine import Complex, Log
 from kappanb.language import counters
-from kappanb.language.diagnostics import KappaWarning
 
 
 def complexes(found: list[Complex]) -> pd.DataFrame:
@@ -46,9 +44,6 @@ def snapshots(log: Log) -> pd.DataFrame:
 
 def attributes(log: Log) -> dict[str, Any]:
     """For `DataFrame.attrs`, where only plain data survives concat and Parquet."""
-    for time, text, _ in log.printed if log.stopped_at is not None else ():
-        if text.startswith("counter ") and counters.PASSED_MAXIMUM in text:
-            warnings.warn(f"the run stopped at t = {time:g} ms: {text}", KappaWarning, stacklevel=3)
     events = sum(log.firings.values())
     return {
         "events": round(events) if log.events is None else log.events,

@@ -11,7 +11,13 @@ from dataclasses import dataclass, field, replace
 from kappanb.language import counters
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 from kappanb.language.expressions import Count, Expression, Variable, variables_in
-from kappanb.language.initial_amounts import observed_complex, with_amounts
+from kappanb.language.initial_amounts import (
+    WHOLE_VARIABLE,
+    observed_complex,
+    overlaps,
+    takes_amount,
+    with_amounts,
+)
 from kappanb.language.kappa import snapshots
 from kappanb.language.model import MS_PER_UNIT, Model, origin_of, program_of, with_origin
 from kappanb.language.patterns import Agent, unbound
@@ -88,8 +94,12 @@ class Start:
         coupled: bool = False,
         also_observed: tuple[str, ...] = (),
         horizon: float = math.inf,
+        whole: bool = False,
     ) -> Start:
-        """`horizon` is the run's duration in ms, which the model reads as [Tmax]."""
+        """`horizon` is the run's duration in ms, which the model reads as [Tmax].
+
+        With `whole`, amounts go to the nearest whole complex; a noisy engine would round them up.
+        """
         amounts, values = amounts or {}, dict(origin_of(model).values)
         if coupled:
             values.pop("V", None)
@@ -100,6 +110,9 @@ class Start:
                 next(variable.place for variable in uses if variable.name == "V"),
             )
         values |= {amount_variable(name): amount for name, amount in amounts.items()}
+        if amounts:
+            check_amounts_apart(model, amounts)
+            values[WHOLE_VARIABLE] = float(whole)
         if program_of(model).reads_horizon:
             values[HORIZON_VARIABLE] = horizon
             if math.isinf(horizon):
@@ -118,14 +131,42 @@ def check_ion(model: Model, name: str) -> None:
 
 def check_initial(model: Model, name: str) -> None:
     program = program_of(model)
-    known = (*program.signatures, *program.tokens)
-    if name not in known and observed_complex(program, name) is None:
+    if not takes_amount(program, name):
+        complexes = (each for each in program.observables if observed_complex(program, each))
+        hint = suggest(name, (*program.signatures, *program.tokens, *complexes))
+        if name in program.variables:
+            hint = (
+                "; that is the count of one connected pattern, plain or over its symmetries, "
+                "whose bonds are numbered and whose counters are exact"
+            )
         raise KappaError(
-            f"initial '{name}' is no agent, token or observed complex of the model"
-            + suggest(name, known)
+            f"initial '{name}' is no agent, token or observed complex of the model{hint}"
         )
+    if (observed := observed_complex(program, name)) and observed.symmetries > observed.divisor:
+        message = (
+            f"'{name}' counts its symmetric complex {observed.symmetries / observed.divisor:g} "
+            f"times, and initial '{name}' is what it reads, not the amount of complexes; for "
+            f"that, observe |...| / {observed.symmetries}"
+        )
+        warnings.warn(message, KappaWarning, stacklevel=2)
     if snapshots.has_snapshot(origin_of(model).sources):
         message = (
             f"initial '{name}' replaces what the snapshot holds of it; leave it out to keep it"
         )
         warnings.warn(message, KappaWarning, stacklevel=2)
+
+
+def check_amounts_apart(model: Model, amounts: Mapping[str, float]) -> None:
+    """Only a run is refused, so that a saved experiment with such amounts still opens."""
+    for name, other in _overlaps(model, tuple(amounts)):
+        if amounts[other]:
+            raise KappaError(
+                f"'{name}' would not start at its initial amount, since it also counts what "
+                f"initial '{other}' makes; give amounts that do not overlap"
+            )
+
+
+@functools.lru_cache(maxsize=16)
+def _overlaps(model: Model, names: tuple[str, ...]) -> list[tuple[str, str]]:
+    """Each segment of a cell asks."""
+    return overlaps(program_of(model), names)

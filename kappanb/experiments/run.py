@@ -83,6 +83,7 @@ class Run(Generic[D]):
         2.5
         """
         self._remote.advance(duration)
+        self._remote.warn_of_overflow()
 
     def set(self, name: str, value: float) -> None:
         """Change a parameter from now on.

@@ -10,6 +10,7 @@ import pandas as pd
 from kappanb import arguments
 from kappanb.engines import frames
 from kappanb.engines.engine import check_engine, final_log
+from kappanb.engines.overflow import first_overflow
 from kappanb.experiments.description.base import (
     NOTHING_TO_RECORD,
     SAMPLES_OF_RULES_ALONE,
@@ -86,5 +87,7 @@ def simulate(
         simulation.close()
     columns = [*model.observables, *(voxel.label for voxel in simulation.engine.voxels)]
     frame = traces.trace(rows, columns, every)
+    if overflow := first_overflow([log]):
+        overflow.warn(engine, stacklevel=2)
     frame.attrs = frames.attributes(log) | {"seed": seed}
     return frame

@@ -48,10 +48,10 @@ def rule_of(case: str) -> str:
 
 
 def as_sites(program: Program) -> Program:
-    return _Translation(program).program() if program.counters else program
+    return _CountersAsSites(program).program() if program.counters else program
 
 
-class _Translation:
+class _CountersAsSites:
     def __init__(self, program: Program) -> None:
         self._written = program
         self._values = program.counters

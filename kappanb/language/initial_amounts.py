@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from kappanb.language.expressions import (
     Count,
@@ -13,6 +14,7 @@ from kappanb.language.expressions import (
     Operation,
     Token,
     Variable,
+    constant,
     negated,
 )
 from kappanb.language.patterns import (
@@ -30,36 +32,103 @@ from kappanb.language.patterns import (
 from kappanb.language.program import Apply, Program
 from kappanb.language.rules import Rule, TokenChange
 
+# 1 where amounts are whole numbers of complexes, and else 0. No model can spell its name.
+WHOLE_VARIABLE = "the run's amounts are whole"
+
 # Each complex that %init gives a name, with the amounts in which it does
 Forms = dict[Pattern, list[Expression]]
 
 
-def observed_complex(program: Program, name: str) -> Pattern | None:
-    """The pattern that a variable counts, if it is one complex that can be made."""
-    counted = program.variables.get(name)
+class ObservedComplex(NamedTuple):
+    """A variable that is the count of a pattern, over a divisor."""
+
+    pattern: Pattern
+    divisor: float
+    symmetries: int  # of the complex that the pattern makes
+
+    def reading(self, whole: Pattern) -> float:
+        """What one such complex adds to the variable."""
+        return _embeddings(self.pattern, whole) / self.divisor
+
+
+def observed_complex(program: Program, name: str) -> ObservedComplex | None:
+    """If a variable counts one complex that can be made, plainly or over its symmetries."""
+    counted, divisor = _quotient(program.variables.get(name))
+    if name in program.signatures or name in program.tokens:  # those names come first
+        return None
     if not isinstance(counted, Count) or len(components(counted.pattern)) != 1:
         return None
-    values = program.counters
-    for agent in counted.pattern:
+    values, pattern = program.counters, counted.pattern
+    for agent in pattern:
         for counter in agent.counters:
             if (
                 not counter.is_exact
                 or counter.value not in values[SiteType(agent.name, counter.name)]
             ):
                 return None
-    links = (site.link for agent in counted.pattern for site in agent.sites)
-    return counted.pattern if all(k in (FREE, ANY) or isinstance(k, int) for k in links) else None
+    links = (site.link for agent in pattern for site in agent.sites)
+    if not all(link in (FREE, ANY) or isinstance(link, int) for link in links):
+        return None
+    symmetries = _embeddings(pattern, _made(pattern, program.signatures))
+    is_count = divisor >= 1 and divisor.is_integer() and symmetries % divisor == 0
+    return ObservedComplex(pattern, divisor, symmetries) if is_count else None
+
+
+def _quotient(value: Expression | None) -> tuple[Expression | None, float]:
+    """Both x / 2 and 0.5 * x are x over 2."""
+    match value:
+        case Operation("/", (counted, number)) if divisor := constant(number):
+            return counted, float(divisor)
+        case Operation("*", (Count() as counted, number) | (number, counted)) if factor := constant(
+            number
+        ):
+            return counted, round(1 / factor, 9)
+    return value, 1.0
+
+
+def takes_amount(program: Program, name: str) -> bool:
+    is_declared = name in program.signatures or name in program.tokens
+    return is_declared or observed_complex(program, name) is not None
 
 
 def with_amounts(program: Program, variables: Mapping[str, str]) -> Program:
     """Each name's amount is that of its new variable, in the forms that %init gave it."""
-    agents = {name for name in variables if name in program.signatures}
-    observed = {
-        name: pattern
-        for name in variables
-        if name not in agents and name not in program.tokens
-        if (pattern := observed_complex(program, name))
-    }
+    initial, forms = _divided(program, variables)
+    known: dict[str, Expression] = dict.fromkeys((*variables.values(), WHOLE_VARIABLE), Number(0.0))
+    known |= program.variables
+    for name, variable in variables.items():
+        if name in forms:
+            observed = observed_complex(program, name)
+            readings = {form: observed.reading(form) if observed else 1.0 for form in forms[name]}
+            initial += _shared_out(variable, forms[name], readings, known)
+        else:
+            change = TokenChange(Variable(variable), Token(name))
+            initial.append(Apply(Number(1.0), Rule((), (), (change,))))
+    return replace(program, variables=known, initial=initial)
+
+
+def overlaps(program: Program, names: Collection[str]) -> list[tuple[str, str]]:
+    """Each observed complex, with each other name whose new amount it would count too."""
+    observed = _observed(program, names)
+    forms = _divided(program, names)[1] if observed and len(names) > 1 else {}
+    return [
+        (name, other)
+        for name, counted in observed.items()
+        for other in forms
+        if other != name and any(map(counted.reading, forms[other]))
+    ]
+
+
+def _observed(program: Program, names: Collection[str]) -> dict[str, ObservedComplex]:
+    return {name: found for name in names if (found := observed_complex(program, name))}
+
+
+def _divided(program: Program, names: Collection[str]) -> tuple[list[Apply], dict[str, Forms]]:
+    """What stays of %init, and the forms of each name that is no token."""
+    agents = {name for name in names if name in program.signatures}
+    observed = _observed(program, names)
+    patterns: dict[str, Pattern] = {name: (Agent(name),) for name in agents}
+    patterns |= {name: counted.pattern for name, counted in observed.items()}
     forms: dict[str, Forms] = defaultdict(lambda: defaultdict(list))
     bound_forms: dict[str, Forms] = defaultdict(lambda: defaultdict(list))
     initial = []
@@ -67,8 +136,8 @@ def with_amounts(program: Program, variables: Mapping[str, str]) -> Program:
         kept: list[Agent] = []
         for whole in _complexes(old.rule, program.signatures):
             held = agents & {agent.name for agent in whole}
-            seen_as = [name for name, pattern in observed.items() if _is_in(pattern, whole)]
-            if len(seen_as) == 1 and held <= {agent.name for agent in observed[seen_as[0]]}:
+            seen_as = [name for name, counted in observed.items() if counted.reading(whole)]
+            if len(seen_as) == 1 and held <= {agent.name for agent in patterns[seen_as[0]]}:
                 forms[seen_as[0]][whole].append(old.times)
             elif held and len(whole) == 1 and not seen_as:
                 forms[whole[0].name][whole].append(old.times)
@@ -76,40 +145,57 @@ def with_amounts(program: Program, variables: Mapping[str, str]) -> Program:
                 if agent.name in held:
                     bound_forms[agent.name][(_freed(agent),)].append(old.times)
             kept += () if held or seen_as else whole
-        tokens = tuple(c for c in old.rule.tokens if c.token.name not in variables)
+        tokens = tuple(c for c in old.rule.tokens if c.token.name not in names)
         if kept or tokens:
             rule = replace(Rule.creating(*kept), tokens=tokens, place=old.rule.place)
             initial.append(Apply(old.times, rule))
-    known: dict[str, Expression] = dict.fromkeys(variables.values(), Number(0.0))
-    known |= program.variables
-    for name, variable in variables.items():
-        if name in agents or name in observed:
-            found = forms[name] or bound_forms[name] or {observed.get(name, (Agent(name),)): []}
-            initial += _shared_out(variable, found, known)
-        else:
-            change = TokenChange(Variable(variable), Token(name))
-            initial.append(Apply(Number(1.0), Rule((), (), (change,))))
-    return replace(program, variables=known, initial=initial)
+    return initial, {
+        name: forms[name] or bound_forms[name] or {_made(pattern, program.signatures): []}
+        for name, pattern in patterns.items()
+    }
 
 
-def _shared_out(variable: str, forms: Forms, known: dict[str, Expression]) -> Iterator[Apply]:
-    """In the proportions of %init. Running sums are rounded, so that the total stays exact."""
-    total, sums = Variable(variable), list[Expression]()
-    for index, amounts in enumerate(forms.values() if len(forms) > 1 else ()):
-        name = f"{variable}, sum {index}"
-        known[name] = Operation("+", (*sums[-1:], *amounts, Number(0.0)))
-        sums.append(Variable(name))
-    given: Expression = Number(0.0)
-    for index, form in enumerate(forms):
-        reached: Expression = total
-        if index < len(forms) - 1:
-            share = Operation("/", (Operation("*", (total, sums[index])), sums[-1]))
-            has_any = Operation(">", (sums[-1], Number(0.0)))
-            share = Operation("?", (has_any, share, total))
-            reached = Operation("min", (Operation("int", (share,)), total))
-        times = Operation("+", (reached, negated(given))) if index else reached
+def _shared_out(
+    variable: str, forms: Forms, readings: Mapping[Pattern, float], known: dict[str, Expression]
+) -> Iterator[Apply]:
+    """In the proportions of %init, so that the forms' readings add up to the variable.
+
+    Running sums are rounded down, and the form that reads least makes up the rest.
+    """
+
+    def named(what: str, value: Expression) -> Variable:
+        known[name := f"{variable}, {what}"] = value
+        return Variable(name)
+
+    total, zero = Variable(variable), Number(0.0)
+    *others, last = ordered = sorted(forms, key=lambda form: -readings[form])
+    sums: list[Expression] = []
+    for index, form in enumerate(ordered if others else ()):
+        read = (_of("*", amount, Number(readings[form])) for amount in forms[form])
+        sums.append(named(f"sum {index}", _of("+", *sums[-1:], *read, zero)))
+    given: Expression = zero
+
+    def complexes(reached: Expression, form: Pattern) -> Expression:
+        missing = _of("max", _of("+", reached, negated(given)), zero)
+        return _of("/", missing, Number(readings[form]))
+
+    for index, form in enumerate(others):
+        share = _of("/", _of("*", total, sums[index]), sums[-1])
+        reached = _of("min", _of("?", _of(">", sums[-1], zero), share, total), total)
+        times = _of("int", complexes(reached, form))
         yield Apply(times, Rule.creating(*form))
-        given = reached
+        given = named(f"given {index}", _of("+", given, _of("*", times, Number(readings[form]))))
+    rest = complexes(total, last)
+    nearest = _of("int", _of("+", rest, Number(0.5)))
+    yield Apply(_of("?", Variable(WHOLE_VARIABLE), nearest, rest), Rule.creating(*last))
+
+
+def _of(operator: str, *operands: Expression) -> Operation:
+    return Operation(operator, operands)
+
+
+def _made(pattern: Pattern, signatures: Signatures) -> Pattern:
+    return tuple(completed(agent, signatures) for agent in pattern)
 
 
 def _complexes(rule: Rule, signatures: Signatures) -> Iterator[Pattern]:
@@ -121,8 +207,8 @@ def _freed(agent: Agent) -> Agent:
     return replace(agent, sites=tuple(replace(s, link=FREE, channel="") for s in agent.sites))
 
 
-def _is_in(pattern: Pattern, whole: Pattern) -> bool:
-    """Whether a connected pattern, whose bonds are all numbered, occurs in a complex."""
+def _embeddings(pattern: Pattern, whole: Pattern) -> int:
+    """How often a connected pattern, whose bonds are all numbered, occurs in a complex."""
     wanted, present = bonds(pattern), bonds(whole)
 
     def fits(root: int) -> bool:
@@ -139,7 +225,7 @@ def _is_in(pattern: Pattern, whole: Pattern) -> bool:
                         return False
         return len(set(image.values())) == len(image)
 
-    return any(map(fits, range(len(whole))))
+    return sum(map(fits, range(len(whole))))
 
 
 def _allows(agent: Agent, host: Agent) -> bool:

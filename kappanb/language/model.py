@@ -11,16 +11,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from kappanb.language import source
+from kappanb.language import mixture_readings, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
 from kappanb.language.expressions import (
     Count,
     Number,
     Token,
-    Variable,
     constant,
 )
-from kappanb.language.initial_amounts import observed_complex
 from kappanb.language.kappa import printer, snapshots
 from kappanb.language.kappa.parser import parse
 from kappanb.language.program import Program, Update
@@ -217,8 +215,8 @@ class Model:
     def starting_from(self, snapshot: Path | pd.DataFrame | Mapping[str, Any]) -> Model:
         """A copy that starts from a snapshot's mixture, in the place of its own %init.
 
-        The clock starts at 0 again, and variables have the model's values. The copy holds the
-        mixture as Kappa text, so it is saved like any other model.
+        The clock starts at 0 again, whatever `%def: "T0"` said, and variables have the model's
+        values. The copy holds the mixture as Kappa text, so it is saved like any other model.
 
         Parameters
         ----------
@@ -306,23 +304,12 @@ class Model:
 
     def _check_not_counted(self, name: str) -> None:
         program = self._written
+        mixture_readings.check_not_observed(program, name)
         is_count = isinstance(program.variables.get(name), Count | Token)
-        is_observed = name in program.observables and any(
-            isinstance(part, Count | Token) for part in program.expanded([Variable(name)])
-        )
-        if not is_count and not is_observed:
-            return
-        known = (*program.signatures, *program.tokens)
-        can_start = name in known or observed_complex(program, name)
-        mend = f"an experiment's 'initial.{name}', or %init" if can_start else "%init, or initial"
-        cause = (
-            f"'{name}' reads the mixture, so a value for it changes no molecule; "
-            f"to start with another amount, set {mend}"
-        )
-        if is_observed:
-            raise KappaError(cause, program.places[name])
-        if name not in dict(self._values):
-            warnings.warn(cause, KappaWarning, stacklevel=3)
+        if is_count and name not in dict(self._values):
+            cause = f"'{name}' reads the mixture, so a value for it changes no molecule"
+            mend = mixture_readings.mend(program, name)
+            warnings.warn(f"{cause}; {mend}", KappaWarning, stacklevel=3)
 
 
 class Origin(NamedTuple):

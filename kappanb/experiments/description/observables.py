@@ -10,11 +10,6 @@ from kappanb.language.model import Model, program_of
 from kappanb.language.program import Program
 
 
-def follows_mixture(model: Model, name: str) -> bool:
-    parts = program_of(model).expanded([Variable(name)])
-    return any(isinstance(part, Count | Token) for part in parts)
-
-
 @functools.lru_cache(maxsize=32)
 def counts(model: Model) -> frozenset[str]:
     """The observables that are numbers of molecules, and so have a concentration.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -11,7 +10,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from kappanb import arguments
 from kappanb.coupling.ions import check_settable
-from kappanb.engines.plan import check_initial
 from kappanb.experiments.description.base import (
     CELL,
     MEMBRANE_ONLY,
@@ -20,9 +18,9 @@ from kappanb.experiments.description.base import (
     has_membrane,
 )
 from kappanb.experiments.description.cell import cell_of, definition_of
-from kappanb.experiments.description.observables import follows_mixture
 from kappanb.experiments.description.quantities import Quantity, quantities
 from kappanb.language.diagnostics import KappaError, suggest
+from kappanb.language.mixture_readings import check_not_observed
 from kappanb.language.model import Model, program_of
 from kappanb.language.program import COUPLED_VARIABLES
 
@@ -105,7 +103,7 @@ def locate(experiment: Description, name: str) -> tuple[str, str]:
     if name in program_of(experiment.model).settable:
         if has_membrane(experiment):
             check_settable(name)
-        _check_not_observed(experiment, name)
+        check_not_observed(program_of(experiment.model), name, has_membrane(experiment))
         return VARIABLES, name
     group, _, field = name.replace("spine.dendrite.", "dendrite.").partition(".")
     if not field:
@@ -117,22 +115,6 @@ def locate(experiment: Description, name: str) -> tuple[str, str]:
         return group, field
     known = [parameter.name for parameter in parameters(experiment)]
     raise KappaError(f"there is no parameter '{name}'{suggest(name, known)}")
-
-
-def _check_not_observed(experiment: Description, name: str) -> None:
-    model = experiment.model
-    if name not in model.observables or not follows_mixture(model, name):
-        return
-    mend = "change the %init of what it counts"
-    if has_membrane(experiment):
-        mend = "set initial.AGENT, in mM"
-        with contextlib.suppress(KappaError):
-            check_initial(model, name)
-            mend = f"set 'initial.{name}', in mM"
-    raise KappaError(
-        f"'{name}' is an observable of the mixture, and cannot be set; to start with another "
-        f"amount, {mend}"
-    )
 
 
 def changes_within_a_run(experiment: Description, name: str) -> bool:

@@ -58,7 +58,7 @@ class Folder:
 
     def read(
         self, point: int, run: int, experiment: Description
-    ) -> tuple[NDArray[np.float64], ColumnLayout] | None:
+    ) -> tuple[NDArray[np.float64], ColumnLayout, str] | None:
         """None for a run that is not there. One that is damaged is computed again."""
         try:
             table, description = parquet.read(self._file(point, run))
@@ -71,7 +71,9 @@ class Folder:
         table.attrs.update(description)
         layout = traces.layout_of(table, experiment)
         # The first release recorded no column of %plot.
-        return (table.to_numpy(), layout) if list(table) == layout.columns else None
+        if list(table) != layout.columns:
+            return None
+        return table.to_numpy(), layout, str(description.get("overflow", ""))
 
     def write(
         self,
@@ -79,10 +81,12 @@ class Folder:
         run: int,
         rows: NDArray[np.float64],
         layout: ColumnLayout,
+        overflow: str,
         experiment: Description,
     ) -> None:
         table: pd.DataFrame = traces.trace(rows, layout.columns, experiment.interval)
         description = {"format": toml.format_of(experiment), "kind": "run"}
+        description |= {"overflow": overflow} if overflow else {}
         volumes = {"volumes": layout.volumes} if experiment.cell else {}
         parquet.write(table.reset_index(), description | volumes, self._file(point, run))
 

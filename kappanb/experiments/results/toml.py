@@ -15,10 +15,10 @@ from kappanb import arguments
 from kappanb.experiments.description.base import Description
 from kappanb.experiments.description.cell import Build, Cell, CellDefinition, cell_of, definition_of
 from kappanb.experiments.description.inputs import INPUTS, Input
-from kappanb.experiments.description.observables import follows_mixture
 from kappanb.experiments.description.spine import Dendrite, Spine
 from kappanb.language import model, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
+from kappanb.language.mixture_readings import observes_mixture
 
 D = TypeVar("D", bound=Description)
 
@@ -185,7 +185,7 @@ def _model(table: Any) -> model.Model:
     rules = model.read(sources, given.get("dialect"), given.get("time_units", "ms"))
     values = _table(given.get("values", {}), "model.values")
     # `with_values` refuses these, but a file may have them, and its traces were made so.
-    held = [name for name in values if name in rules.observables and follows_mixture(rules, name)]
+    held = [name for name in values if observes_mixture(model.program_of(rules), name)]
     for name in held:
         message = (
             f"[model.values] holds the observable '{name}' at {values[name]}, whatever happens"

@@ -34,7 +34,7 @@ class Task(NamedTuple):
     run: int
 
 
-Outcome = tuple[Values, ColumnLayout] | str
+Outcome = tuple[Values, ColumnLayout, str] | str
 
 
 def compute(
@@ -44,7 +44,10 @@ def compute(
     task: Task,
     workers: Pool | BorrowedWorkers | None = None,
 ) -> Outcome:
-    """A run's rows and their layout, or why there is no twin, which gets run 0's spike times."""
+    """A run's rows, their layout and any overflow that stopped it; or why there is no twin.
+
+    The twin gets run 0's spike times.
+    """
     key = (task.point, max(task.run, 0))
     chosen = "deterministic" if task.run == TWIN else engine
     try:
@@ -53,7 +56,8 @@ def compute(
         if task.run != TWIN or isinstance(error, WorkerDied):  # which is tried again first
             raise
         return twins.why_lost(error)
-    return run.rows(), run.layout
+    overflow = run.overflow()
+    return run.rows(), run.layout, overflow.cause if overflow else ""
 
 
 class Job:
@@ -68,6 +72,7 @@ class Job:
         self._with_twin = twin and twins.is_possible(tally.experiment)
         self._twins: dict[tuple[int, ...], Values] = {}
         self._lost_twins: dict[str, list[dict[str, float]]] = {}  # their points, by the reason
+        self._overflows: dict[Task, str] = {}
         self._running: dict[futures.Future[Outcome], Task] = {}
         self._done: dict[Task, Outcome] = {}
         self._tries: Counter[Task] = Counter()
@@ -107,6 +112,7 @@ class Job:
                     self._fold(task, keep_runs)
                 message = f"interrupted: {tally.finished} finished runs are kept"
                 warnings.warn(message, KappaWarning, stacklevel=3)
+                self._warn_of_overflows(stacklevel=4)
         for reason, points in self._lost_twins.items():
             twins.warn(reason, points)
         tally.seal(keep_runs)
@@ -130,6 +136,20 @@ class Job:
                     self._begin(later)
         finally:
             self._stop()
+        self._warn_of_overflows(stacklevel=5)
+
+    def _warn_of_overflows(self, stacklevel: int) -> None:
+        if not self._overflows:
+            return
+        runs = sum(task.run != TWIN for task in self._overflows)
+        stopped = [f"{runs} of {self.tally.finished} runs"] if runs else []
+        if twins_stopped := len(self._overflows) - runs:
+            stopped.append("the twin" if twins_stopped == 1 else f"{twins_stopped} twins")
+        causes = "; ".join(dict.fromkeys(self._overflows.values()))
+        message = f"{' and '.join(stopped)} stopped early: {causes}"
+        if runs:
+            message += "; after each stop, the statistics are those of the runs that are left"
+        warnings.warn(message, KappaWarning, stacklevel=stacklevel)
 
     def _choose(self, executor: Any) -> tuple[futures.Executor, int]:
         """The executor, and how many tasks may be ahead of the next one to fold."""
@@ -194,7 +214,9 @@ class Job:
         if isinstance(outcome, str):
             self._lost_twins.setdefault(outcome, []).append(self.tally.points[task.point])
             return
-        rows, layout = outcome
+        rows, layout, overflow = outcome
+        if overflow:
+            self._overflows[task] = overflow
         self.tally.lay_out(task.point, layout)
         if task.run == TWIN:
             self._twins[task.point,] = rows

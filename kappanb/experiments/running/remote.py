@@ -17,6 +17,7 @@ from kappanb import arguments
 from kappanb.engines import frames
 from kappanb.engines.deterministic.equations import Equations
 from kappanb.engines.engine import Log, Voxel
+from kappanb.engines.overflow import Overflow, first_overflow
 from kappanb.experiments.description import parameters
 from kappanb.experiments.description.base import (
     VARIABLES,
@@ -57,6 +58,7 @@ class RemoteRun(Generic[D]):
         self._interval = experiment.interval
         self.time = 0.0
         self.stopped = False
+        self._told_of_overflow = False
         self._pieces: list[NDArray[np.float64]] = []
         self._found_peaks: list[NDArray[np.float64]] = []
         self._changes: list[dict[str, float | str]] = []
@@ -93,6 +95,15 @@ class RemoteRun(Generic[D]):
         self._found_peaks.append(stretch.peaks)
         self.time, self.stopped = time, stretch.stopped
 
+    def overflow(self) -> Overflow | None:
+        return first_overflow(self._logs().values()) if self.stopped else None
+
+    def warn_of_overflow(self) -> None:
+        """Once. A job tells of all its runs together, so `advance` leaves this to its caller."""
+        if not self._told_of_overflow and (overflow := self.overflow()):
+            self._told_of_overflow = True
+            overflow.warn(self.engine, stacklevel=3)
+
     def set(self, name: str, value: float) -> None:
         group, field = parameters.locate(self.experiment, name)
         if not parameters.changes_within_a_run(self.experiment, name):
@@ -107,6 +118,7 @@ class RemoteRun(Generic[D]):
 
     @property
     def frame(self) -> pd.DataFrame:
+        self.warn_of_overflow()
         frame = traces.trace(self.rows().copy(), self.layout.columns, self._interval)
         attrs = frames.attributes(self._log()) | {"changes": list(self._changes)}
         attrs["units"] = self.layout.units(self.experiment, "molecules")

@@ -136,7 +136,7 @@ class _Parser:
                 reader.label("a rule's name")
                 self.passed_over.append("%story")
             case "%def:":
-                self.setting(reader)
+                self.setting(reader, place)
             case "%compartment:" | "%channel:":
                 while reader.word.kind not in ("newline", "end") and reader.on_same_line():
                     reader.take()
@@ -166,13 +166,15 @@ class _Parser:
             self.program.voxel_variables.append(name)
         return name
 
-    def setting(self, reader: Reader) -> None:
+    def setting(self, reader: Reader, place: Place) -> None:
         if reader.at('"T0"'):
             self.start_place = reader.place
             reader.take()
             if not _START_TIME.fullmatch(reader.word.text):
                 raise reader.expected("the start time, a number in double quotes")
-            self.program.start_time = float(reader.take().text[1:-1])
+            time = reader.take()
+            self.program.start_time = float(time.text[1:-1])
+            self.program.start_time_spans.append((place, time.offset + len(time.text)))
             return
         if reader.word.kind != "string":
             raise reader.expected("a setting's name in double quotes")

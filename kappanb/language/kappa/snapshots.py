@@ -67,23 +67,24 @@ def _row(kappa: object, count: object) -> str:
 def with_snapshot(
     sources: tuple[Source, ...], program: Program, snapshot: Source
 ) -> tuple[Source, ...]:
-    """The old %init lines are left blank, so that the others keep their numbers."""
+    """The old %init and "T0" are left blank, so that the other lines keep their numbers."""
     if program.geometry:
         raise unsupported("a snapshot for a model with %compartment", None)
     comment = "#" if program.dialect == 3 else "//"
     declarations = _declarations(program) if program.is_inferred else []
     lines = [f"{comment} {_HEADING}", *declarations, *_initial(program, snapshot)]
-    blanked = (_without_initial(part, program) for part in sources)
-    kept = [part for part in blanked if part.text.strip() != lines[0]]
+    blanked = (_without_start(part, program) for part in sources)
+    kept = [part for part in blanked if part.text.strip() not in ("", lines[0])]
     name = os.path.basename(snapshot.name)
     while name in (part.name for part in kept):
         name += "+"
     return (*kept, source.from_text("\n".join(lines) + "\n", name))
 
 
-def _without_initial(part: Source, program: Program) -> Source:
+def _without_start(part: Source, program: Program) -> Source:
     pieces, at = [], 0
-    for place, end in program.initial_spans:
+    spans = program.initial_spans + program.start_time_spans
+    for place, end in sorted(spans, key=lambda span: span[1]):
         if place.source == part:
             pieces += [
                 part.text[at : place.offset],

@@ -113,3 +113,16 @@ def test_an_empty_file_is_no_snapshot(tmp_path):
     (tmp_path / "snap.ka").touch()
     with pytest.raises(kn.KappaError, match=r"snap\.ka is empty"):
         model(RULES).starting_from(tmp_path / "snap.ka")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '%def: "T0" "10" %init: 5 A() %obs: \'T\' [T] %def: "T0" "20" %obs: \'A\' |A()|',
+        "%init: 5 A(x~u)\n%def: \"T0\" \"10\"\n%obs: 'T' [T]\n%obs: 'A' A()\n",
+    ],
+)
+def test_the_clock_starts_at_zero_whatever_the_model_said(text):
+    started = model(text).starting_from('%def: "T0" "7"\n%init: 3 A()')
+    assert kn.simulate(started, 1, 1).to_numpy().tolist() == [[0, 3], [1, 3]]
+    assert "T0" not in started.text
