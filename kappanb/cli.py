@@ -46,7 +46,7 @@ def _say(message: str) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("kappanb", description=kn.__doc__)
+    parser = argparse.ArgumentParser("kappanb", description=str(kn.__doc__).partition("\n")[0])
     parser.add_argument("--version", action="version", version=f"kappanb {kn.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     reading = argparse.ArgumentParser(add_help=False)

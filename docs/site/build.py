@@ -28,7 +28,10 @@ def reference_page(name: str) -> str:
     for member in module.__all__:
         value = getattr(module, member)
         if inspect.isclass(value):
-            lines += ["", f".. autoclass:: {name}.{member}", "   :members:"]
+            # Its members are those that kappanb's own classes give it.
+            foreign = (base for base in value.__mro__ if not base.__module__.startswith("kappanb"))
+            inherited = f"   :inherited-members: {', '.join(base.__name__ for base in foreign)}"
+            lines += ["", f".. autoclass:: {name}.{member}", "   :members:", inherited]
         elif inspect.isfunction(value):
             lines += ["", f".. autofunction:: {name}.{member}"]
     return "\n".join([*lines, ""])

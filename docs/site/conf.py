@@ -1,11 +1,15 @@
 """Sphinx's settings. The site loads nothing from elsewhere."""
 
+import inspect
+from typing import Any
+
 import kappanb
 
 project, release = "kappanb", kappanb.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = False
+default_role = "py:obj"  # a name in backticks links to its entry
 myst_heading_anchors = 3
 myst_update_mathjax = False
 
@@ -20,3 +24,16 @@ nb_execution_raise_on_error = True
 nb_output_stderr = "remove"  # progress bars; the tests see to it that there is no warning
 nb_ipywidgets_js: dict[str, dict[str, str]] = {}
 nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
+
+
+def _public_signature(_app: Any, what: str, _name: str, value: Any, *_: Any) -> Any:
+    """That of `__init__`, which a widget's `__new__` would hide, less its private parameters."""
+    if what != "class":
+        return None
+    _, *parameters = inspect.signature(value.__init__).parameters.values()
+    shown = [p.replace(annotation=p.empty) for p in parameters if not p.name.startswith("_")]
+    return str(inspect.Signature(shown)), None
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-signature", _public_signature)

@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import ipywidgets
+import tqdm.auto
 from IPython.core.getipython import get_ipython
 
 import kappanb as kn
@@ -19,6 +20,7 @@ def _text_and_drawings(widget: Any) -> str:
 
 
 kn.plot = kn.figure
+tqdm.auto.tqdm = tqdm.std.tqdm  # in text, which the site leaves out; a widget would stay at 0%
 _formatters = get_ipython().display_formatter.formatters
 _formatters["image/png"].for_type(kn.Explorer, _last_traces)
 for _kind in (kn.widgets.ContactMap, kn.widgets.ComplexSizes):

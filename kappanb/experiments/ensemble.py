@@ -163,6 +163,11 @@ class Ensemble:
         DataFrame
             A row for each time and variable, and a column for each statistic.
 
+        Raises
+        ------
+        ValueError
+            For a concentration of rules alone, which have no volume.
+
         Examples
         --------
         >>> ensemble = kn.examples.calcium_pump().ensemble(4, seed=1, progress=False)
@@ -183,6 +188,11 @@ class Ensemble:
         -------
         DataFrame
             The column "trace" tells them apart.
+
+        Raises
+        ------
+        ValueError
+            For a concentration of rules alone, which have no volume.
 
         Examples
         --------
@@ -243,6 +253,11 @@ class Ensemble:
             It is written whole, or not at all.
         units : {"molecules", "uM", "mM"}
             Of the observables that are counts.
+
+        Raises
+        ------
+        ValueError
+            For a concentration of rules alone, which have no volume.
 
         Examples
         --------

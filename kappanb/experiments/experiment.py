@@ -34,7 +34,8 @@ class Experiment(Description):
     Parameters
     ----------
     model : Model
-        The rules.
+        The rules. In a spine or a cell, their variables 'vol' (µm³), 'area' (µm²) and 'V' (mV)
+        follow the segment, whatever %var says.
     spine : Spine or None
         The cell whose head holds the rules. With None they run alone, with no membrane.
     ions : dict of str to int
@@ -128,6 +129,8 @@ class Experiment(Description):
         ------
         KappaError
             If the rules fail within the run, as by a negative rate.
+        NoTwin
+            With the deterministic engine, if the model has no such meaning.
         WorkerDied
             If the worker process is killed.
 
@@ -153,6 +156,11 @@ class Experiment(Description):
         Returns
         -------
         Run
+
+        Raises
+        ------
+        NoTwin
+            With the deterministic engine, if the model has no such meaning.
 
         Examples
         --------

@@ -36,6 +36,8 @@ def load(path: str | os.PathLike[str], *, cell: Cell | Build | None = None) -> A
     ------
     FileError
         If the file is damaged, is not kappanb's, or is from a newer version.
+    OSError
+        If it cannot be opened.
 
     Examples
     --------

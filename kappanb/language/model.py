@@ -53,6 +53,10 @@ class Model:
     _values: tuple[tuple[str, float], ...] = ()
     _switched_off: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        if not isinstance(self._sources, tuple):
+            raise TypeError("make a Model with Model.from_text or Model.from_file")
+
     @classmethod
     def from_file(
         cls, *paths: Path | Iterable[Path], dialect: int | None = None, time_units: str = "ms"

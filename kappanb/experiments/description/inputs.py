@@ -70,6 +70,11 @@ class CalciumPulse(_Timed):
     ion : str
         The ion that it passes, one of the experiment's `ions`.
 
+    Raises
+    ------
+    ValueError
+        If a value is out of range.
+
     Examples
     --------
     >>> from dataclasses import replace
@@ -102,6 +107,11 @@ class CurrentClamp(_Timed):
     where : str
         "head", "neck" or "dendrite", or a section that a `Cell` names.
 
+    Raises
+    ------
+    ValueError
+        If a value is out of range.
+
     Examples
     --------
     >>> model, step = kn.examples.calcium_pump().model, kn.CurrentClamp(5, 25, 0.001)
@@ -132,6 +142,11 @@ class VoltageClamp(_Timed):
         In mV.
     where : str
         "head", "neck" or "dendrite", or a section that a `Cell` names.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range.
 
     Examples
     --------
@@ -172,6 +187,11 @@ class Channel(Input):
         Of the rest, which is nonspecific, in mV.
     magnesium : float
         Outside, in mM. It blocks the channel at negative voltages; 0 is no block.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range.
 
     Examples
     --------
@@ -236,6 +256,11 @@ class Pairing(Input):
         The peak conductance of the synapse on the dendrite, in µS; 0 leaves it out.
     transmitter, ion : str
         Agents among the experiment's `ions`, the first with a valence of 0.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range.
 
     Examples
     --------
@@ -309,6 +334,11 @@ class Background(Input):
         In ms.
     ampa : float
         The peak conductance of each, in µS. All of its current is nonspecific.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range.
 
     Examples
     --------

@@ -112,6 +112,11 @@ class PairedTraces:
         units : {"molecules", "uM", "mM"}
             Of the observables that are counts.
 
+        Raises
+        ------
+        ValueError
+            For a concentration of rules alone, which have no volume.
+
         Examples
         --------
         >>> from pathlib import Path
