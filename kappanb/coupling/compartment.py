@@ -50,7 +50,8 @@ class CompartmentSpec:
 
     def start(self, amounts: Mapping[str, float]) -> Start:
         ions = tuple(self.ions)
-        return Start.of(self.model, ions, amounts, True, self.also_observed, self.horizon)
+        whole = self.engine != "deterministic"
+        return Start.of(self.model, ions, amounts, True, self.also_observed, self.horizon, whole)
 
     def check_twin(self) -> None:
         """Raise now what the deterministic engine would raise inside finitialize."""
@@ -67,8 +68,6 @@ class Compartment:
         self.geometry = self._geometry_variables(volume, segment.area())
         per_mM = units.MOLECULES_PER_MM_UM3 * volume
         amounts = {name: mM * per_mM for name, mM in spec.initial.items()}
-        if spec.engine != "deterministic":
-            amounts = {n: round(x) if n in spec.model.agents else x for n, x in amounts.items()}
         start = spec.start(amounts)
         values = {**start.values, **self.geometry}
         start = replace(

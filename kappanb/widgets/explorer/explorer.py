@@ -26,6 +26,8 @@ from kappanb.experiments.results.paired import first_trace, layout_of
 from kappanb.experiments.running.cores import usable_cores
 from kappanb.experiments.running.pool import Pool
 from kappanb.experiments.running.remote import RemoteRun
+from kappanb.experiments.results.paired import traces_of
+from kappanb.language.counters import PASSED_MAXIMUM
 from kappanb.language.model import Model, program_of
 from kappanb.widgets import parts
 from kappanb.widgets.charts.bars import ComplexSizes, RuleActivity
@@ -332,6 +334,10 @@ class Explorer(w.VBox):
 
     def _remark(self, result: Result | None) -> str:
         experiment = self._experiment
+        for trace in traces_of(result).values() if result else ():
+            for said in trace.attrs["printed"]:
+                if PASSED_MAXIMUM in said["text"]:
+                    return f"stopped at t = {said['t']:g} ms: {said['text']}"
         if result and experiment.cell:
             known = [*offered(result.experiment, layout_of(result)), *layout_of(result).columns]
             try:

@@ -31,3 +31,11 @@ def test_a_new_explorer_puts_the_finished_ones_to_rest(pump):
     assert first.result.noisy.equals(before)
     first.close()
     second.close()
+
+
+@pytest.mark.filterwarnings("ignore::kappanb.KappaWarning")
+def test_it_says_why_a_counter_has_stopped_the_run():
+    explorer = kn.Explorer(model("%agent: A(c{=0/+=2}) %init: 1 A() A(c{+=1}) @ 9 %obs: 'A' |A()|"))
+    explorer.wait(120)
+    assert "Stopped at t = " in explorer._message.value
+    explorer.close()
