@@ -130,8 +130,8 @@ class Kappa:
             also_observed=tuple(s.name for s in observed if s.name not in rules.observables),
         )
         seed = None if seed is None else arguments.count("seed", seed)
-        self._attachment = _Scheme(spec, _sections(regions), seed, crossing + observed)
-        savestate.take_part()
+        self._attachment = _RxdAttachment(spec, _sections(regions), seed, crossing + observed)
+        savestate.register()
 
     def setVariable(self, variable: str, value: float) -> None:
         """Set a %var in every segment, before a run or within it.
@@ -184,7 +184,7 @@ class Kappa:
         self._attachment.rebind()
 
 
-class _Scheme(Attachment):
+class _RxdAttachment(Attachment):
     """An attachment that shows its amounts as those of rxd's species."""
 
     shares_with_rxd = True

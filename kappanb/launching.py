@@ -24,7 +24,7 @@ _END_ABANDONED_KERNELS = [
 ]
 
 
-class Opened(NamedTuple):
+class OpenedFile(NamedTuple):
     experiment: kn.Experiment
     saved: kn.Result | kn.Ensemble | None = None
 
@@ -35,7 +35,7 @@ class Opened(NamedTuple):
 
 def open_any(
     names: Sequence[str], dialect: int | None = None, time_units: str | None = None
-) -> Opened:
+) -> OpenedFile:
     """Kappa files, or one saved file, or the name of an example."""
     first, examples = Path(names[0]), kn.examples.__all__
     is_example = names[0] in examples and not first.is_file()
@@ -44,7 +44,7 @@ def open_any(
         raise ValueError(f"there is no file or example '{first}'{hint}")
     if not is_example and first.suffix.lower() not in (".toml", ".parquet"):
         model = kn.Model.from_file(*names, dialect=dialect, time_units=time_units or "ms")
-        return Opened(kn.Experiment(model, spine=None))
+        return OpenedFile(kn.Experiment(model, spine=None))
     if len(names) > 1 or dialect or time_units:
         raise ValueError(
             f"{first} is a whole experiment: "
@@ -52,7 +52,9 @@ def open_any(
         )
     loaded = getattr(kn.examples, names[0])() if is_example else kn.load(first)
     return (
-        Opened(loaded) if isinstance(loaded, kn.Experiment) else Opened(loaded.experiment, loaded)
+        OpenedFile(loaded)
+        if isinstance(loaded, kn.Experiment)
+        else OpenedFile(loaded.experiment, loaded)
     )
 
 

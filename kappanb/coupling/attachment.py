@@ -147,7 +147,7 @@ class Attachment:
         self._name_streams(earlier)
         self._started = True
         self._bind(fresh=True)
-        self.warn_of_doubts()
+        self.warn_of_mismatches()
 
     def _name_streams(self, earlier: list[Attachment]) -> None:
         """A cell with a gid has the same noise on any rank. Another has that of its rank."""
@@ -201,19 +201,21 @@ class Attachment:
                 attached.owned[name] = OwnedIon(section, name)
             attached.owned[name].claim(section, at_start)
 
-    def warn_of_doubts(self) -> None:
+    def warn_of_mismatches(self) -> None:
         """The first of each kind, since a hundred spines are built alike."""
-        doubts: dict[str, str] = {}
+        mismatches: dict[str, str] = {}
         for _, section in self.live():
-            for kind, message in mechanisms.doubts(section, self.spec.ions, self.owned(section)):
-                doubts.setdefault(kind, message)
+            for kind, message in mechanisms.mismatches(
+                section, self.spec.ions, self.owned(section)
+            ):
+                mismatches.setdefault(kind, message)
         steps, every = self.spec.every / h.dt, self.spec.every
         if self._started and 0 < steps < math.inf and abs(steps - round(steps)) > 1e-6:
-            doubts["every"] = (
+            mismatches["every"] = (
                 f"every ({every:g} ms) is no multiple of dt ({h.dt:g} ms): there is a "
                 f"row every {max(math.floor(steps + 0.5), 1) * h.dt:g} ms"
             )
-        for message in doubts.values():
+        for message in mismatches.values():
             warnings.warn(message, KappaWarning, stacklevel=1)
 
     def _new_compartment(self, attached: AttachedSection, index: int, segment: Any) -> Compartment:

@@ -313,8 +313,8 @@ def attach(
     for section in chosen:
         for name in valences:
             section.insert(f"{name}_ion")
-    savestate.take_part()
-    attachment.warn_of_doubts()
+    savestate.register()
+    attachment.warn_of_mismatches()
     return Chemistry(attachment)
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from kappanb.coupling import units
 from kappanb.coupling.ion_styles import OwnedIon
 from kappanb.coupling.kernel import hook
-from kappanb.coupling.kernel.state import Crossing, Gate, Patch, Probe, Reversal
+from kappanb.coupling.kernel.state import Gate, IonFlux, Patch, Probe, Reversal
 from kappanb.coupling.neuron_internals import h, range_variable
 from kappanb.coupling.volumes import volume_of
 from kappanb.engines.engine import start_engine
@@ -87,14 +87,14 @@ class Compartment:
         patch: Patch = memory.zeros(Patch, 1)[0]
         patch.port, patch.first_free = self.engine.port, len(spec.observables)
         crossings = (
-            Crossing(
+            IonFlux(
                 valence=valence,
                 corrected=name not in spec.uncorrected,
                 outside=spec.outside.get(name, math.nan),
             )
             for name, valence in spec.ions.items()
         )
-        patch.crossings = memory.array(Crossing, crossings)
+        patch.crossings = memory.array(IonFlux, crossings)
         extremes = 1 + len(spec.model.observables) if spec.extremes else 0
         patch.recording.every = spec.every
         patch.recording.lowest = memory.array(float, [math.inf] * extremes)
@@ -149,7 +149,7 @@ class Compartment:
         self._bound_memory = memory = Memory()
         self.patch.probes = memory.array(Probe, probes)
         self.patch.reversals = memory.array(Reversal, reversals)
-        self.show()
+        self.write_concentrations()
         for reversal, follows in zip(self.patch.reversals, lasting, strict=True):
             reversal.follows = follows
 
@@ -176,8 +176,8 @@ class Compartment:
                     f"e{name}, which stays finite, or use the GHK equation"
                 )
 
-    def show(self) -> None:
-        hook.command(self.patch, hook.SHOW, 0.0)
+    def write_concentrations(self) -> None:
+        hook.command(self.patch, hook.WRITE, 0.0)
 
     def record(self, time: float) -> None:
         hook.command(self.patch, hook.RECORD, time)

@@ -65,7 +65,9 @@ def check_no_writer(section: Any, names: Iterable[str]) -> None:
                 )
 
 
-def doubts(section: Any, ions: Iterable[str], owned: Iterable[str]) -> Iterator[tuple[str, str]]:
+def mismatches(
+    section: Any, ions: Iterable[str], owned: Iterable[str]
+) -> Iterator[tuple[str, str]]:
     """Where the section's mechanisms and the rules miss each other: a kind, and a message."""
     present = in_section(section)
     for name in owned:
@@ -77,7 +79,7 @@ def doubts(section: Any, ions: Iterable[str], owned: Iterable[str]) -> Iterator[
                 f"pass ions={{'{name}': {h.ion_charge(f'{name}_ion'):g}}}"
             )
             yield f"current {name}", message
-        yield from _doubts_at_the_ends(section, name)
+        yield from _mismatches_at_the_ends(section, name)
     currents = {used[1:] for each in present for used in each.writes if used.startswith("i")}
     for name, other in itertools.product(set(ions) - currents, currents - set(ions)):
         if other.lower() == name.lower():
@@ -85,7 +87,7 @@ def doubts(section: Any, ions: Iterable[str], owned: Iterable[str]) -> Iterator[
             yield f"spelling {name}", f"{message}; name the agent '{other}'"
 
 
-def _doubts_at_the_ends(section: Any, name: str) -> Iterator[tuple[str, str]]:
+def _mismatches_at_the_ends(section: Any, name: str) -> Iterator[tuple[str, str]]:
     """An end is a node of no area, with ions of its own."""
     for x, inside in ((0, 0.5 / section.nseg), (1, 1 - 0.5 / section.nseg)):
         for process, kind in _point_processes(section(x)):

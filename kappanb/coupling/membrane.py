@@ -38,7 +38,7 @@ class Client(Protocol):
         """The concentration that something else has written, if there is one."""
 
 
-class Membrane:
+class HookHost:
     def __init__(self) -> None:
         self.clients: list[Client] = []
         self.error: BaseException | None = None
@@ -57,7 +57,12 @@ class Membrane:
     def add(self, client: Client) -> None:
         if not self.clients:
             neuron_internals.add_hooks(hook.address, before_psolve.address)
-            stages = {3: self._before, 0: self._restart, 1: self._show, 2: self._record}
+            stages = {
+                3: self._before,
+                0: self._restart,
+                1: self._write_concentrations,
+                2: self._record,
+            }
             self._handlers = [h.FInitializeHandler(stage, call) for stage, call in stages.items()]
         self.clients.append(client)
         COUPLING.stale = True
@@ -87,7 +92,7 @@ class Membrane:
         """Go on from here, after the compartments were given an earlier state."""
         COUPLING.time, COUPLING.before_zero = time, time < -CLOCK_TOLERANCE * h.dt
         COUPLING.halted, self.error = False, None
-        self._show()
+        self._write_concentrations()
         self.forget()
 
     def begin_at_zero(self) -> None:
@@ -141,12 +146,12 @@ class Membrane:
             if self.interrupts:
                 raise
 
-    def _show(self) -> None:
+    def _write_concentrations(self) -> None:
         for compartment in [] if COUPLING.halted else self._compartments():
-            compartment.show()
+            compartment.write_concentrations()
 
     def _record(self) -> None:
-        self._show()
+        self._write_concentrations()
         for compartment in [] if COUPLING.halted else self._compartments():
             compartment.record(0.0)
 
@@ -267,5 +272,5 @@ def _check_matrix() -> None:
 
 
 @functools.cache
-def membrane() -> Membrane:
-    return Membrane()
+def membrane() -> HookHost:
+    return HookHost()

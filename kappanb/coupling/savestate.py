@@ -26,7 +26,7 @@ from kappanb.native import copying
 
 
 @functools.cache
-def take_part() -> None:
+def register() -> None:
     neuron.register_savestate("kappanb", _store, _restore)
 
 

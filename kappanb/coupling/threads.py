@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from kappanb.coupling import neuron_internals
-from kappanb.coupling.kernel.state import Coupling, Member, Patch
+from kappanb.coupling.kernel.state import Coupling, Patch, PatchRef
 from kappanb.native import Array, Int32, Memory
 
 MOST = 512
@@ -15,8 +15,8 @@ def distribute(coupling: Coupling, patches: list[Patch], memory: Memory) -> None
     So the spines of a single cell, which NEURON gives to one thread, use all of them.
     """
 
-    def members(chosen: list[Patch]) -> Array[Member]:
-        return memory.array(Member, (Member(patch=patch) for patch in chosen))  # type: ignore[no-any-return]
+    def members(chosen: list[Patch]) -> Array[PatchRef]:
+        return memory.array(PatchRef, (PatchRef(patch=patch) for patch in chosen))  # type: ignore[no-any-return]
 
     exits = neuron_internals.thread_exits()
     own: list[list[Patch]] = [[] for _ in exits]
@@ -34,9 +34,9 @@ def distribute(coupling: Coupling, patches: list[Patch], memory: Memory) -> None
 
 
 def clear(coupling: Coupling) -> None:
-    coupling.members = Array[Member]()
+    coupling.members = Array[PatchRef]()
     for thread in coupling.threads:
         if not len(thread.leaves_loop):
             break
-        thread.members = thread.share = Array[Member]()
+        thread.members = thread.share = Array[PatchRef]()
         thread.leaves_loop, thread.trouble = Array[Int32](), 0

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from kappanb.experiments.results import writing
-from kappanb.experiments.results.tally import Tally
+from kappanb.experiments.results.ensemble_data import EnsembleData
 
 if TYPE_CHECKING:
     from kappanb.experiments.experiment import Experiment
@@ -59,24 +59,24 @@ class Ensemble:
         engine: str,
         versions: dict[str, str] | None = None,
     ) -> None:
-        self._adopt(Tally(experiment, values, requested, seed, engine, versions))
+        self._adopt(EnsembleData(experiment, values, requested, seed, engine, versions))
 
-    def _adopt(self, tally: Tally) -> None:
-        self._tally = tally
-        self.experiment = cast("Experiment", tally.experiment)
-        self.values, self.requested, self.seed = tally.values, tally.requested, tally.seed
-        self.engine, self.versions = tally.engine, tally.versions
-        self.runs, self.deterministic = tally.runs, tally.deterministic
+    def _adopt(self, data: EnsembleData) -> None:
+        self._data = data
+        self.experiment = cast("Experiment", data.experiment)
+        self.values, self.requested, self.seed = data.values, data.requested, data.seed
+        self.engine, self.versions = data.engine, data.versions
+        self.runs, self.deterministic = data.runs, data.deterministic
 
     @property
     def finished(self) -> int:
         """How many runs it holds. Ctrl-C leaves fewer than were asked for."""
-        return self._tally.finished
+        return self._data.finished
 
     @property
     def complete(self) -> bool:
         """Whether it holds all the runs that were asked for."""
-        return self._tally.complete
+        return self._data.complete
 
     def mean(self) -> pd.DataFrame:
         """The mean over the runs.
@@ -91,7 +91,7 @@ class Ensemble:
         >>> float(ensemble.mean().loc[0.0, "v"])
         -70.0
         """
-        return self._tally.mean()
+        return self._data.mean()
 
     def std(self) -> pd.DataFrame:
         """The sample standard deviation over the runs.
@@ -106,7 +106,7 @@ class Ensemble:
         >>> float(ensemble.std().loc[0.0, "P"])
         0.0
         """
-        return self._tally.std()
+        return self._data.std()
 
     def cv(self) -> pd.DataFrame:
         """The coefficient of variation: the standard deviation over the size of the mean.
@@ -122,7 +122,7 @@ class Ensemble:
         >>> bool(ensemble.cv().loc[10.0, "P"] < 0.01)
         True
         """
-        return self._tally.cv()
+        return self._data.cv()
 
     def quantile(self, q: float = 0.5) -> pd.DataFrame:
         """A quantile over the runs.
@@ -144,7 +144,7 @@ class Ensemble:
         >>> ensemble.quantile(1).equals(ensemble.runs.groupby("t").max())
         True
         """
-        return self._tally.quantile(q)
+        return self._data.quantile(q)
 
     def summary(
         self, quantiles: Iterable[float] = (0.05, 0.5, 0.95), units: str = "molecules"
@@ -174,7 +174,7 @@ class Ensemble:
         >>> list(ensemble.summary([0.5], units="uM").columns)
         ['t', 'variable', 'unit', 'mean', 'sd', 'q50', 'deterministic', 'cv']
         """
-        return self._tally.summary(quantiles, units)
+        return self._data.summary(quantiles, units)
 
     def to_frame(self, units: str = "molecules") -> pd.DataFrame:
         """The runs, or else their mean and SD, and the twin, in one table.
@@ -200,7 +200,7 @@ class Ensemble:
         >>> list(ensemble.to_frame().columns)
         ['trace', 'run', 't', 'v', 'ica', 'ca', 'P']
         """
-        return self._tally.to_frame(units)
+        return self._data.to_frame(units)
 
     def rerun(self, **options: object) -> Ensemble:
         """Run it again with its seed.
@@ -242,7 +242,7 @@ class Ensemble:
         """
         from kappanb.experiments.results import parquet  # pyarrow is slow to import
 
-        parquet.save_ensemble(self._tally, path)
+        parquet.save_ensemble(self._data, path)
 
     def to_csv(self, path: str | os.PathLike[str], units: str = "molecules") -> None:
         """Write `to_frame` for a spreadsheet, with units in the headers.
@@ -270,7 +270,7 @@ class Ensemble:
 
     def __repr__(self) -> str:
         across = f" across {', '.join(self.values)}" if self.values else ""
-        wanted = self.requested * len(self._tally.points)
+        wanted = self.requested * len(self._data.points)
         share = f"{self.finished} of {wanted}" if self.finished < wanted else wanted
         return f"<{type(self).__name__}: {share} runs{across}, seed {self.seed}>"
 
@@ -311,11 +311,11 @@ class Sweep(Ensemble):
     """
 
 
-def ensemble_of(tally: Tally) -> Ensemble:
-    ensemble = object.__new__(Sweep if tally.values else Ensemble)
-    ensemble._adopt(tally)
+def ensemble_of(data: EnsembleData) -> Ensemble:
+    ensemble = object.__new__(Sweep if data.values else Ensemble)
+    ensemble._adopt(data)
     return ensemble
 
 
-def tally_of(ensemble: Ensemble) -> Tally:
-    return ensemble._tally  # noqa: SLF001
+def data_of(ensemble: Ensemble) -> EnsembleData:
+    return ensemble._data  # noqa: SLF001

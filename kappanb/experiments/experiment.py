@@ -10,7 +10,7 @@ from typing import Any
 
 from kappanb import arguments
 from kappanb.experiments.description import parameters
-from kappanb.experiments.description.base import (
+from kappanb.experiments.description.fields import (
     NOTHING_TO_RECORD,
     Description,
     has_membrane,

@@ -10,7 +10,7 @@ from kappanb.experiments.ensemble import ensemble_of
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import result_of
 from kappanb.experiments.results import toml
-from kappanb.experiments.results.tally import Tally
+from kappanb.experiments.results.ensemble_data import EnsembleData
 from kappanb.language import limits, source
 
 _PARQUET = b"PAR1"
@@ -51,7 +51,7 @@ def load(path: str | os.PathLike[str], *, cell: Cell | Build | None = None) -> A
             from kappanb.experiments.results import parquet  # pyarrow is slow to import
 
             loaded = parquet.load(path, cell, Experiment)
-            return ensemble_of(loaded) if isinstance(loaded, Tally) else result_of(loaded)
+            return ensemble_of(loaded) if isinstance(loaded, EnsembleData) else result_of(loaded)
         data += file.read(MOST_BYTES)
     return experiment_from(data, os.fspath(path), cell)
 

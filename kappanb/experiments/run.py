@@ -6,7 +6,7 @@ from typing import Generic, Self, TypeVar
 
 import pandas as pd
 
-from kappanb.experiments.description.base import Description
+from kappanb.experiments.description.fields import Description
 from kappanb.experiments.running.remote import RemoteRun
 
 D = TypeVar("D", bound=Description)

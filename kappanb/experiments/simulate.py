@@ -11,7 +11,7 @@ from kappanb import arguments
 from kappanb.engines import frames
 from kappanb.engines.engine import check_engine, final_log
 from kappanb.engines.overflow import first_overflow
-from kappanb.experiments.description.base import (
+from kappanb.experiments.description.fields import (
     NOTHING_TO_RECORD,
     SAMPLES_OF_RULES_ALONE,
     check_size,

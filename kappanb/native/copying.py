@@ -18,7 +18,7 @@ _LIBC = ctypes.CDLL(None)
 _LIBC.realloc.restype, _LIBC.realloc.argtypes = ctypes.c_void_p, (ctypes.c_void_p, ctypes.c_size_t)
 
 
-class _Layout(NamedTuple):
+class _StructBytes(NamedTuple):
     plain: NDArray[np.bool_]  # the bytes that hold numbers
     arrays: list[tuple[int, Any]]  # the offset and type of each array
     description: str
@@ -80,19 +80,21 @@ def _resize(array: Any, length: int) -> None:
 
 
 @functools.cache
-def _layout(item: Any) -> _Layout:
+def _layout(item: Any) -> _StructBytes:
     if issubclass(item, ArrayBase):
         described = f"[{_layout(item.item).description}]"
-        return _Layout(np.zeros(ctypes.sizeof(item), bool), [(0, item)], described)
+        return _StructBytes(np.zeros(ctypes.sizeof(item), bool), [(0, item)], described)
     if not issubclass(item, Struct):
-        return _Layout(np.full(ctypes.sizeof(item), item is not ctypes.c_void_p), [], item._type_)
+        return _StructBytes(
+            np.full(ctypes.sizeof(item), item is not ctypes.c_void_p), [], item._type_
+        )
     plain, arrays, names = np.zeros(ctypes.sizeof(item), bool), [], []
     for name, kind, *_ in item._fields_:
         inner, offset = _layout(kind), getattr(item, name).offset
         plain[offset : offset + len(inner.plain)] = inner.plain
         arrays += [(offset + at, array) for at, array in inner.arrays]
         names.append(f"{name}:{inner.description}")
-    return _Layout(plain, arrays, f"({' '.join(names)})")
+    return _StructBytes(plain, arrays, f"({' '.join(names)})")
 
 
 @functools.cache

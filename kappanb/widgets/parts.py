@@ -94,7 +94,7 @@ def round_ticks(lowest: float, highest: float, most: float, whole: bool = False)
     )
 
 
-def figure(axes: list[bq.Axis], height: int, **margins: int) -> bq.Figure:
+def bqplot_figure(axes: list[bq.Axis], height: int, **margins: int) -> bq.Figure:
     made = bq.Figure(
         axes=axes,
         fig_margin={"top": 8, "bottom": 40, "left": 64, "right": 16} | margins,

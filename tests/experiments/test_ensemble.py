@@ -8,8 +8,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import kappanb as kn
+from kappanb.experiments.results.ensemble_data import EnsembleData
 from kappanb.experiments.results.statistics import Statistics
-from kappanb.experiments.results.tally import Tally
 from kappanb.experiments.running.pool import Worker
 from tests.helpers import descendants, model
 
@@ -28,15 +28,15 @@ def expected(short):
 
 def after_runs(monkeypatch, number, action):
     """Act once, in the job's own loop, when so many runs have been taken in."""
-    add = Tally.add
+    add = EnsembleData.add
 
     def counting(ensemble, *arguments):
         add(ensemble, *arguments)
         if ensemble.finished == number:
-            monkeypatch.setattr(Tally, "add", add)
+            monkeypatch.setattr(EnsembleData, "add", add)
             action()
 
-    monkeypatch.setattr(Tally, "add", counting)
+    monkeypatch.setattr(EnsembleData, "add", counting)
 
 
 def interrupt():

@@ -8,20 +8,20 @@ thread runs then. So a fault or a $STOP ends all threads in the same step.
 from kappanb.coupling.kernel import state
 from kappanb.coupling.kernel.barrier import arrive, gather, release
 from kappanb.coupling.kernel.recording import note_extremes, record
-from kappanb.coupling.kernel.state import Coupling, Member, Patch, Thread
+from kappanb.coupling.kernel.state import Coupling, Patch, PatchRef, Thread
 from kappanb.coupling.kernel.step import (
     has_finite_currents,
     is_overwritten,
-    show,
     step,
     thermal_voltage,
+    write_concentrations,
 )
 from kappanb.engines.kernel.port import FAILED, STOPPED
 from kappanb.native import Array, Int32, call, entry, freed, inlined, kernel, shared, view
 
 # NEURON's stages
 SETUP, CURRENT, CONDUCTANCE, SOLVED = 0, 2, 3, 4
-SHOW, RECORD, RELEASE = range(3)
+WRITE, RECORD, RELEASE = range(3)
 STEPS_BETWEEN_POLLS = 4096
 LEAP = 100.0  # ms; before t = 0, a longer step is NEURON's way to its steady state
 CLOCK_TOLERANCE = 1e-3  # of a step
@@ -135,7 +135,7 @@ def _prepare(coupling: Coupling, clock: Array[float]) -> None:
 
 
 @inlined
-def _run_rules(coupling: Coupling, thread: Thread, members: Array[Member], dt: float) -> None:
+def _run_rules(coupling: Coupling, thread: Thread, members: Array[PatchRef], dt: float) -> None:
     thermal = thermal_voltage(coupling.neuron.celsius[0])
     for member in members:
         patch = member.patch
@@ -176,7 +176,7 @@ def _finish_step(coupling: Coupling, thread: Thread, clock: Array[float]) -> Non
         patch, recording = member.patch, member.patch.recording
         patch.last_voltage = patch.voltage[0]
         if patch.shared:
-            show(patch, thermal_voltage(coupling.neuron.celsius[0]))
+            write_concentrations(patch, thermal_voltage(coupling.neuron.celsius[0]))
         if thread.stepped:
             recording.since += clock[1]
             if recording.since <= recording.every - clock[1] / 2:
@@ -196,8 +196,8 @@ def before_psolve() -> Int32:
 
 @entry
 def command(patch: Patch, what: int, time: float) -> None:
-    if what == SHOW:
-        show(patch, thermal_voltage(_the_coupling().neuron.celsius[0]))
+    if what == WRITE:
+        write_concentrations(patch, thermal_voltage(_the_coupling().neuron.celsius[0]))
         patch.last_voltage = patch.voltage[0]
     elif what == RECORD:
         record(patch, time)

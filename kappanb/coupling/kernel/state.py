@@ -12,7 +12,7 @@ RETIME, SOLVING, RESET, NOT_FINITE = range(7, 11)
 
 
 @struct
-class Crossing(Struct):
+class IonFlux(Struct):
     """An ion's way across the membrane."""
 
     current: Array[float]  # NEURON's, mA/cm2
@@ -87,7 +87,7 @@ class Patch(Struct):
     area: float
     per_mM: float
     first_free: int  # among the outputs
-    crossings: Array[Crossing]
+    crossings: Array[IonFlux]
     gates: Array[Gate]
     probes: Array[Probe]
     reversals: Array[Reversal]
@@ -99,7 +99,7 @@ class Patch(Struct):
 
 
 @struct
-class Member(Struct):
+class PatchRef(Struct):
     patch: Ref[Patch]
 
 
@@ -107,8 +107,8 @@ class Member(Struct):
 class Thread(Struct):
     """One of NEURON's threads. Only that thread writes here, on a cache line of its own."""
 
-    members: Array[Member]  # the segments of its cells
-    share: Array[Member]  # those whose rules it runs, when the threads run side by side
+    members: Array[PatchRef]  # the segments of its cells
+    share: Array[PatchRef]  # those whose rules it runs, when the threads run side by side
     leaves_loop: Array[Int32]  # makes it return from psolve's inner loop after this step
     arrived: int  # at so many barriers
     trouble: int  # a bit for each request that its segments gave cause for
@@ -144,7 +144,7 @@ class Neuron(Struct):
 class Coupling(Struct):
     neuron: Neuron
     threads: Array[Thread]
-    members: Array[Member]  # of all threads
+    members: Array[PatchRef]  # of all threads
     host: int
     send_signal: int  # a C function to call after INTERRUPT, or 0
     released: int  # so many barriers have been passed

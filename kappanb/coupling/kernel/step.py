@@ -7,7 +7,7 @@ only its own segment, so any thread can take it.
 
 import math
 
-from kappanb.coupling.kernel.state import Crossing, Patch
+from kappanb.coupling.kernel.state import IonFlux, Patch
 from kappanb.native import call, inlined, kernel
 
 MAGNESIUM_AFFINITY = 2.57  # mM at 0 mV
@@ -58,7 +58,7 @@ def _open_gates(patch: Patch, thermal: float) -> float:
 
 
 @inlined
-def _channel_current(crossing: Crossing) -> float:
+def _channel_current(crossing: IonFlux) -> float:
     return crossing.current[0] if len(crossing.current) else 0.0
 
 
@@ -92,12 +92,12 @@ def step(patch: Patch, dt: float, thermal: float) -> int:
     # The ions' current is explicit, or charge would move without them. Only a conductance
     # that would overshoot within one step keeps an implicit part.
     patch.conductance += max(ionic - 1e-3 * patch.capacitance[0] / dt, 0.0)
-    show(patch, thermal)
+    write_concentrations(patch, thermal)
     return status
 
 
 @inlined
-def show(patch: Patch, thermal: float) -> None:
+def write_concentrations(patch: Patch, thermal: float) -> None:
     """Write the concentrations that the rules own, and the reversal potentials that follow."""
     outputs = patch.port.outputs
     for probe in patch.probes:

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 
 from kappanb import arguments
-from kappanb.experiments.description.protocols import Controls, Surroundings
+from kappanb.experiments.description.input_interface import ExperimentView, Stimulator
 from kappanb.experiments.description.quantities import (
     check_quantities,
     point_conductance,
@@ -32,7 +32,7 @@ class Input(abc.ABC):
         check_quantities(self, f"{type(self).__name__}.")
 
     @abc.abstractmethod
-    def _check(self, experiment: Surroundings) -> None:
+    def _check(self, experiment: ExperimentView) -> None:
         """Raise ValueError if the experiment lacks something that this input needs."""
 
     def _switches(self, start: float, stop: float) -> Iterable[float]:
@@ -40,7 +40,7 @@ class Input(abc.ABC):
         return ()
 
     @abc.abstractmethod
-    def _drive(self, controls: Controls) -> None: ...
+    def _drive(self, stimulator: Stimulator) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -87,11 +87,13 @@ class CalciumPulse(_Timed):
     _: KW_ONLY
     ion: str = "ca"
 
-    def _check(self, experiment: Surroundings) -> None:
+    def _check(self, experiment: ExperimentView) -> None:
         _check_carrier(experiment, self.ion)
 
-    def _drive(self, controls: Controls) -> None:
-        controls.open(self.ion, self.conductance * controls.share(self.start, self.stop))
+    def _drive(self, stimulator: Stimulator) -> None:
+        stimulator.open_ghk(
+            self.ion, self.conductance * stimulator.fraction_on(self.start, self.stop)
+        )
 
 
 @dataclass(frozen=True)
@@ -123,11 +125,13 @@ class CurrentClamp(_Timed):
     _: KW_ONLY
     where: str = "head"
 
-    def _check(self, experiment: Surroundings) -> None:
+    def _check(self, experiment: ExperimentView) -> None:
         _check_part(experiment, self.where)
 
-    def _drive(self, controls: Controls) -> None:
-        controls.inject(self.where, self.amplitude * controls.share(self.start, self.stop))
+    def _drive(self, stimulator: Stimulator) -> None:
+        stimulator.inject(
+            self.where, self.amplitude * stimulator.fraction_on(self.start, self.stop)
+        )
 
 
 @dataclass(frozen=True)
@@ -159,12 +163,12 @@ class VoltageClamp(_Timed):
     _: KW_ONLY
     where: str = "head"
 
-    def _check(self, experiment: Surroundings) -> None:
+    def _check(self, experiment: ExperimentView) -> None:
         _check_part(experiment, self.where)
 
-    def _drive(self, controls: Controls) -> None:
-        is_on = controls.share(self.start, self.stop) >= 0.5
-        controls.clamp(self.where, self.voltage if is_on else None)
+    def _drive(self, stimulator: Stimulator) -> None:
+        is_on = stimulator.fraction_on(self.start, self.stop) >= 0.5
+        stimulator.clamp(self.where, self.voltage if is_on else None)
 
 
 @dataclass(frozen=True)
@@ -209,7 +213,7 @@ class Channel(Input):
     reversal: float = voltage(0.0)
     magnesium: float = quantity(1.0, "mM", arguments.not_negative, 0.0, 4.0)
 
-    def _check(self, experiment: Surroundings) -> None:
+    def _check(self, experiment: ExperimentView) -> None:
         observables = experiment.model.observables
         if self.observable not in observables:
             hint = suggest(self.observable, observables)
@@ -217,8 +221,8 @@ class Channel(Input):
         if self.ion_fraction:
             _check_carrier(experiment, self.ion)
 
-    def _drive(self, controls: Controls) -> None:
-        controls.conduct(
+    def _drive(self, stimulator: Stimulator) -> None:
+        stimulator.conduct(
             self.observable,
             self.conductance,
             self.magnesium,
@@ -286,7 +290,7 @@ class Pairing(Input):
         if self.start + self.delay < 0:
             raise ValueError(f"a delay of {self.delay:g} ms puts the first spike before t = 0")
 
-    def _check(self, experiment: Surroundings) -> None:
+    def _check(self, experiment: ExperimentView) -> None:
         if self.release_rate and self.transmitter not in experiment.ions:
             raise ValueError(
                 f"its transmitter must be among the ions, as {{'{self.transmitter}': 0}}"
@@ -306,16 +310,18 @@ class Pairing(Input):
         for spike in self._spikes(start - self.release_time, stop):
             yield from (spike, spike + self.release_time)
 
-    def _drive(self, controls: Controls) -> None:
-        spikes = self._spikes(controls.start - self.release_time, controls.stop)
+    def _drive(self, stimulator: Stimulator) -> None:
+        spikes = self._spikes(stimulator.start - self.release_time, stimulator.stop)
         if self.release_rate:
-            share = sum(controls.share(spike, spike + self.release_time) for spike in spikes)
-            controls.supply(self.transmitter, self.release_rate * share)
+            share = sum(
+                stimulator.fraction_on(spike, spike + self.release_time) for spike in spikes
+            )
+            stimulator.supply(self.transmitter, self.release_rate * share)
         calcium = (self.ion, self.ion_fraction) if self.ampa and self.ion_fraction else None
-        controls.excite_heads(self.ampa, spikes, calcium)
+        stimulator.excite_heads(self.ampa, spikes, calcium)
         if self.trigger:
-            paired = self._spikes(controls.start - self.delay, controls.stop - self.delay)
-            controls.trigger(self.trigger, [spike + self.delay for spike in paired])
+            paired = self._spikes(stimulator.start - self.delay, stimulator.stop - self.delay)
+            stimulator.trigger(self.trigger, [spike + self.delay for spike in paired])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -352,13 +358,13 @@ class Background(Input):
     start: float = time(20.0, 500.0)
     ampa: float = point_conductance(0.2e-3)
 
-    def _check(self, experiment: Surroundings) -> None:
+    def _check(self, experiment: ExperimentView) -> None:
         _check_part(experiment, "dendrite")
 
-    def _drive(self, controls: Controls) -> None:
-        segments = controls.dendrite.nseg
+    def _drive(self, stimulator: Stimulator) -> None:
+        segments = stimulator.dendrite.nseg
         trains: list[list[float]] = [[] for _ in range(segments)]
-        for block, random in controls.blocks(_BACKGROUND_BLOCK):
+        for block, random in stimulator.blocks(_BACKGROUND_BLOCK):
             spikes = random.poisson(self.count * self.rate * _BACKGROUND_BLOCK / 1000)
             times = (block + random.random(spikes)) * _BACKGROUND_BLOCK
             places = (random.integers(max(self.count, 1), size=spikes) + 0.5) / max(self.count, 1)
@@ -367,7 +373,7 @@ class Background(Input):
                     (times >= self.start) & ((places * segments).astype(int) == segment)
                 ].tolist()
         for segment, train in enumerate(trains):
-            controls.excite_dendrite((segment + 0.5) / segments, self.ampa, train)
+            stimulator.excite_dendrite((segment + 0.5) / segments, self.ampa, train)
 
 
 INPUTS: dict[str, type[Input]] = {
@@ -376,7 +382,7 @@ INPUTS: dict[str, type[Input]] = {
 }
 
 
-def check_needs(source: Input, experiment: Surroundings) -> None:
+def check_needs(source: Input, experiment: ExperimentView) -> None:
     source._check(experiment)  # noqa: SLF001
 
 
@@ -384,11 +390,11 @@ def switching_times(source: Input, start: float, stop: float) -> Iterable[float]
     return source._switches(start, stop)  # noqa: SLF001
 
 
-def drive(source: Input, controls: Controls) -> None:
-    source._drive(controls)  # noqa: SLF001
+def drive(source: Input, stimulator: Stimulator) -> None:
+    source._drive(stimulator)  # noqa: SLF001
 
 
-def _check_part(experiment: Surroundings, part: str) -> None:
+def _check_part(experiment: ExperimentView, part: str) -> None:
     if not isinstance(part, str):
         raise ValueError(f"where must be the name of a section, not {part!r}")
     if not experiment.spine:  # a Cell's names are checked when it is built
@@ -398,7 +404,7 @@ def _check_part(experiment: Surroundings, part: str) -> None:
         raise ValueError(f"the spine has no {part}; it has: {', '.join(parts)}")
 
 
-def _check_carrier(experiment: Surroundings, ion: str) -> None:
+def _check_carrier(experiment: ExperimentView, ion: str) -> None:
     if not experiment.ions.get(ion):
         raise ValueError(f"'{ion}' must be among the ions, with a valence, as in {{'ca': 2}}")
     # In a Cell it is NEURON's, whose default means something for these ions only.

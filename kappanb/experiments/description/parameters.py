@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from kappanb import arguments
 from kappanb.coupling.ions import check_settable
-from kappanb.experiments.description.base import (
+from kappanb.experiments.description.cell import cell_of, definition_of
+from kappanb.experiments.description.fields import (
     CELL,
     MEMBRANE_ONLY,
     VARIABLES,
     Description,
     has_membrane,
 )
-from kappanb.experiments.description.cell import cell_of, definition_of
 from kappanb.experiments.description.quantities import Quantity, quantities
 from kappanb.language.diagnostics import KappaError, suggest
 from kappanb.language.mixture_readings import check_not_observed

@@ -7,7 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kappanb.coupling.units import MOLECULES_PER_MM_UM3
-from kappanb.experiments.description.base import Description, membrane_variables, recorded_variables
+from kappanb.experiments.description.fields import (
+    Description,
+    membrane_variables,
+    recorded_variables,
+)
 from kappanb.experiments.description.observables import counts
 
 PER_MM = {"mM": 1.0, "uM": 1000.0, "µM": 1000.0, "μM": 1000.0}

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from kappanb import arguments
-from kappanb.experiments.description.base import Description, give_same_runs
+from kappanb.experiments.description.fields import Description, give_same_runs
 from kappanb.experiments.results import parquet, toml, traces, writing
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.toml import FileError

@@ -12,7 +12,7 @@ from importlib import metadata
 import pandas as pd
 
 from kappanb.coupling.units import MOLECULES_PER_MM_UM3
-from kappanb.experiments.description.base import Description, recorded_variables
+from kappanb.experiments.description.fields import Description, recorded_variables
 from kappanb.experiments.results import traces, writing
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values

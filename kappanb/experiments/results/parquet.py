@@ -13,13 +13,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kappanb.experiments.description.base import Description, recorded_variables
 from kappanb.experiments.description.cell import Build, Cell
+from kappanb.experiments.description.fields import Description, recorded_variables
 from kappanb.experiments.results import peaks, toml, writing
 from kappanb.experiments.results.columns import ColumnLayout
+from kappanb.experiments.results.ensemble_data import EnsembleData
 from kappanb.experiments.results.paired import TRACES, PairedTraces, peaks_of, traces_of
 from kappanb.experiments.results.statistics import Statistics
-from kappanb.experiments.results.tally import Tally
 from kappanb.experiments.results.toml import FileError
 from kappanb.language.model import program_of
 
@@ -67,7 +67,7 @@ def read(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
     return table, description
 
 
-def _common(saved: PairedTraces | Tally, kind: str) -> dict[str, Any]:
+def _common(saved: PairedTraces | EnsembleData, kind: str) -> dict[str, Any]:
     return {
         "format": toml.format_of(saved.experiment),
         "kind": kind,
@@ -103,7 +103,7 @@ def _from_text(text: str | bytes) -> pd.DataFrame:
     return pd.read_parquet(io.BytesIO(base64.b64decode(text)))
 
 
-def save_ensemble(ensemble: Tally, path: str | os.PathLike[str]) -> None:
+def save_ensemble(ensemble: EnsembleData, path: str | os.PathLike[str]) -> None:
     """Without its runs, the table holds the state of its statistics in their place."""
     description = _common(ensemble, "ensemble") | {
         "values": ensemble.values,
@@ -130,7 +130,7 @@ def save_ensemble(ensemble: Tally, path: str | os.PathLike[str]) -> None:
 
 def load(
     path: str | os.PathLike[str], cell: Cell | Build | None, make: type[Description]
-) -> PairedTraces | Tally:
+) -> PairedTraces | EnsembleData:
     """`make` is the class of the experiment within it."""
     table, description = read(path)
     name = os.fspath(path)
@@ -144,7 +144,7 @@ def load(
             table = table.reindex(
                 columns=list(dict.fromkeys([*table, *recorded_variables(experiment)]))
             )
-        loaded: PairedTraces | Tally = readers[kind](
+        loaded: PairedTraces | EnsembleData = readers[kind](
             table, description, experiment=experiment, **common
         )
     except KeyError as error:
@@ -178,10 +178,10 @@ def _result(table: pd.DataFrame, description: dict[str, Any], **common: Any) -> 
     return PairedTraces(**frames, **common)
 
 
-def _ensemble(table: pd.DataFrame, description: dict[str, Any], **common: Any) -> Tally:
+def _ensemble(table: pd.DataFrame, description: dict[str, Any], **common: Any) -> EnsembleData:
     values = description.pop("values")
     keeps_runs, finished = description.pop("keeps_runs"), description.pop("finished")
-    ensemble = Tally(values=values, requested=description.pop("requested"), **common)
+    ensemble = EnsembleData(values=values, requested=description.pop("requested"), **common)
     for number, layout in enumerate(description.pop("layouts", ())):
         if layout:
             ensemble.lay_out(number, ColumnLayout(layout["columns"], layout["volumes"]))

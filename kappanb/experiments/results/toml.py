@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 import tomli_w
 
 from kappanb import arguments
-from kappanb.experiments.description.base import Description
 from kappanb.experiments.description.cell import Build, Cell, CellDefinition, cell_of, definition_of
+from kappanb.experiments.description.fields import Description
 from kappanb.experiments.description.inputs import INPUTS, Input
 from kappanb.experiments.description.spine import Dendrite, Spine
 from kappanb.language import model, source

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from kappanb.engines.engine import Voxel
-from kappanb.experiments.description.base import Description
+from kappanb.experiments.description.fields import Description
 from kappanb.experiments.results.columns import ColumnLayout
 
 AXES = ("x", "y", "z")

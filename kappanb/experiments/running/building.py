@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from kappanb.experiments.description.base import Description
 from kappanb.experiments.description.cell import CellDefinition, definition_of
+from kappanb.experiments.description.fields import Description
 from kappanb.experiments.running import nmodl
 from kappanb.language.diagnostics import KappaWarning, suggest
 

@@ -14,7 +14,7 @@ from kappanb.coupling.attachment import Attachment
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h, is_advance_redefined
 from kappanb.coupling.units import MOLECULES_PER_MM_UM3
-from kappanb.experiments.description.base import (
+from kappanb.experiments.description.fields import (
     Description,
     check_size,
     membrane_variables,
@@ -24,8 +24,8 @@ from kappanb.experiments.description.observables import counts
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
 from kappanb.experiments.running.building import BuiltCell, middle
-from kappanb.experiments.running.controls import NeuronControls
 from kappanb.experiments.running.in_neuron import InNeuron
+from kappanb.experiments.running.stimulator import NeuronStimulator
 from kappanb.language.diagnostics import KappaWarning
 
 
@@ -56,7 +56,7 @@ class InCell(InNeuron):
             for segment in section
         }
         heads = [(segment, segment.area()) for segment in self._segments.values()]
-        self._controls = NeuronControls(experiment, stream, heads, self._find)
+        self._stimulator = NeuronStimulator(experiment, stream, heads, self._find)
         self._is_apart = list(self._segments) != [n for n in cell.places if n in self._segments]
         self._is_apart |= len(self._segments) > 1
         watched = {
@@ -85,8 +85,8 @@ class InCell(InNeuron):
         for section in sections:
             for name in self._spec.ions:
                 section.insert(f"{name}_ion")
-        savestate.take_part()
-        self._attachment.warn_of_doubts()
+        savestate.register()
+        self._attachment.warn_of_mismatches()
 
     def _finitialize(self) -> None:
         """By hoc's `init` where there is one, as `h.run` does: models put their own there."""
@@ -154,7 +154,7 @@ class InCell(InNeuron):
                 setattr(segment, variable, mM)
 
     def _outside(self, compartment: int) -> Mapping[str, float]:
-        segment = self._controls.heads[compartment][0]
+        segment = self._stimulator.heads[compartment][0]
         return {name: getattr(segment, f"{name}o") for name in self._spec.ions}
 
     def change(self, experiment: Description) -> None:

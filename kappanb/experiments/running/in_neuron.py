@@ -14,12 +14,16 @@ from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h
 from kappanb.engines.engine import Engine
 from kappanb.engines.kernel.port import RUNNING
-from kappanb.experiments.description.base import Description, membrane_variables, recorded_variables
+from kappanb.experiments.description.fields import (
+    Description,
+    membrane_variables,
+    recorded_variables,
+)
 from kappanb.experiments.description.inputs import switching_times
 from kappanb.experiments.results import peaks
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
-from kappanb.experiments.running.controls import NeuronControls
+from kappanb.experiments.running.stimulator import NeuronStimulator
 
 LONGEST_WINDOW = 8000  # steps; it bounds the event queue and the hook's recording
 
@@ -28,7 +32,7 @@ class InNeuron(abc.ABC):
     """Steps a cell through the windows of its inputs."""
 
     layout: ColumnLayout
-    _controls: NeuronControls
+    _stimulator: NeuronStimulator
 
     def __init__(self, experiment: Description, engine: str, with_peaks: bool) -> None:
         self._experiment = experiment
@@ -51,7 +55,7 @@ class InNeuron(abc.ABC):
         membrane().interrupts = False
 
     def _initialise(self) -> None:
-        self._controls.drive(self._experiment, range(0))
+        self._stimulator.drive(self._experiment, range(0))
         self._solver = h.ParallelContext()
         self._solver.set_maxstep(1e9)
         self._finitialize()
@@ -106,12 +110,12 @@ class InNeuron(abc.ABC):
         return list(itertools.starmap(range, itertools.pairwise(sorted(edges))))
 
     def _run(self, window: range) -> None:
-        self._controls.drive(self._experiment, window)
+        self._stimulator.drive(self._experiment, window)
         self._set_gates()
         for number, compartment in enumerate(self._compartments):
             outside = self._outside(number)
             for name, crossing in zip(self._spec.ions, compartment.patch.crossings, strict=True):
-                crossing.supply = self._controls.supplies[name]
+                crossing.supply = self._stimulator.supplies[name]
                 crossing.outside = outside.get(name, math.nan)
         self._solver.psolve(h.t + (len(window) + 0.01) * h.dt)
         membrane().raise_fault()
@@ -119,7 +123,7 @@ class InNeuron(abc.ABC):
 
     def _set_gates(self) -> None:
         for compartment, gates in zip(
-            self._compartments, self._controls.bound_gates(), strict=True
+            self._compartments, self._stimulator.bound_gates(), strict=True
         ):
             compartment.set_gates(gates)
 

@@ -10,12 +10,12 @@ import numpy as np
 from kappanb.coupling.compartment import Compartment
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h
-from kappanb.experiments.description.base import Description
+from kappanb.experiments.description.fields import Description
 from kappanb.experiments.description.spine import Spine
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
-from kappanb.experiments.running.controls import NeuronControls
 from kappanb.experiments.running.in_neuron import InNeuron
+from kappanb.experiments.running.stimulator import NeuronStimulator
 
 
 def build_sections(spine: Spine) -> dict[str, Any]:
@@ -51,7 +51,7 @@ class InSpine(InNeuron):
         self._stream = stream
         self._sections = sections = build_sections(experiment.spine)
         heads = [(sections["head"](0.5), experiment.spine.area)]
-        self._controls = NeuronControls(
+        self._stimulator = NeuronStimulator(
             experiment, stream, heads, lambda name, _: [sections[name](0.5)]
         )
         membrane().add(self)
@@ -81,6 +81,6 @@ class InSpine(InNeuron):
         membrane().remove(self)
         for compartment in self._compartments:
             compartment.engine.close()
-        self._controls.clear()
+        self._stimulator.clear()
         for section in self._sections.values():
             h.delete_section(sec=section)

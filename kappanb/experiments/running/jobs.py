@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 from kappanb import arguments
 from kappanb.experiments.description import parameters
-from kappanb.experiments.description.base import Description, check_runnable, recorded_variables
+from kappanb.experiments.description.fields import Description, check_runnable, recorded_variables
 from kappanb.experiments.results.columns import ColumnLayout
+from kappanb.experiments.results.ensemble_data import EnsembleData
 from kappanb.experiments.results.statistics import Values
-from kappanb.experiments.results.tally import Tally
 from kappanb.experiments.running import twins
 from kappanb.experiments.running.cores import usable_cores
 from kappanb.experiments.running.pool import POOL, BorrowedWorkers, Pool, WorkerDied
@@ -64,12 +64,12 @@ class Job:
     """Results are folded in the order of their tasks, so nothing depends on the executor."""
 
     def __init__(
-        self, tally: Tally, folder: Any = None, twin: bool = True, pool: Pool = POOL
+        self, data: EnsembleData, folder: Any = None, twin: bool = True, pool: Pool = POOL
     ) -> None:
-        self.tally = tally
-        self.crew = BorrowedWorkers(pool)
+        self.data = data
+        self.workers = BorrowedWorkers(pool)
         self._folder = folder
-        self._with_twin = twin and twins.is_possible(tally.experiment)
+        self._with_twin = twin and twins.is_possible(data.experiment)
         self._twins: dict[tuple[int, ...], Values] = {}
         self._lost_twins: dict[str, list[dict[str, float]]] = {}  # their points, by the reason
         self._overflows: dict[Task, str] = {}
@@ -93,32 +93,32 @@ class Job:
             raise ValueError("the runs of an ensemble are noisy; it has the twin beside them")
         runs = arguments.at_least_one("runs", runs)
         listed = {name: _listed(experiment, name, each) for name, each in values.items()}
-        tally = Tally(experiment, listed, runs, arguments.seed_or_new(seed), engine)
+        data = EnsembleData(experiment, listed, runs, arguments.seed_or_new(seed), engine)
         if folder is None:
-            return cls(tally)
+            return cls(data)
         from kappanb.experiments.results.folder import Folder  # pyarrow is slow to import
 
         kept = Folder(folder)
-        tally.seed = kept.claim(experiment, listed, engine, None if seed is None else tally.seed)
-        return cls(tally, kept)
+        data.seed = kept.claim(experiment, listed, engine, None if seed is None else data.seed)
+        return cls(data, kept)
 
-    def run(self, executor: Any, keep_runs: bool, progress: bool) -> Tally:
-        tally = self.tally
-        with progress_bar(tally.requested * len(tally.points), progress) as bar:
+    def run(self, executor: Any, keep_runs: bool, progress: bool) -> EnsembleData:
+        data = self.data
+        with progress_bar(data.requested * len(data.points), progress) as bar:
             try:
                 self.work(executor, keep_runs, bar.update)
             except KeyboardInterrupt:
                 for task in sorted(self._done):
                     self._fold(task, keep_runs)
-                message = f"interrupted: {tally.finished} finished runs are kept"
+                message = f"interrupted: {data.finished} finished runs are kept"
                 warnings.warn(message, KappaWarning, stacklevel=3)
                 self._warn_of_overflows(stacklevel=4)
         for reason, points in self._lost_twins.items():
             twins.warn(reason, points)
-        tally.seal(keep_runs)
+        data.seal(keep_runs)
         if self._twins:
-            tally.deterministic = tally.joined(self._twins, [])
-        return tally
+            data.deterministic = data.joined(self._twins, [])
+        return data
 
     def work(self, executor: Any, keep_runs: bool, on_run: Callable[[], object]) -> None:
         self._executor, window = self._choose(executor)
@@ -142,7 +142,7 @@ class Job:
         if not self._overflows:
             return
         runs = sum(task.run != TWIN for task in self._overflows)
-        stopped = [f"{runs} of {self.tally.finished} runs"] if runs else []
+        stopped = [f"{runs} of {self.data.finished} runs"] if runs else []
         if twins_stopped := len(self._overflows) - runs:
             stopped.append("the twin" if twins_stopped == 1 else f"{twins_stopped} twins")
         causes = "; ".join(dict.fromkeys(self._overflows.values()))
@@ -166,20 +166,22 @@ class Job:
         return executor, TASKS_PER_WORKER * getattr(executor, "_max_workers", 64)
 
     def _tasks(self) -> Iterator[Task]:
-        runs = range(TWIN if self._with_twin else 0, self.tally.requested)
-        return (Task(point, run) for point in range(len(self.tally.points)) for run in runs)
+        runs = range(TWIN if self._with_twin else 0, self.data.requested)
+        return (Task(point, run) for point in range(len(self.data.points)) for run in runs)
 
     def _begin(self, task: Task) -> None:
-        experiment = self.tally.experiments[task.point]
+        experiment = self.data.experiments[task.point]
         saved = self._folder.read(*task, experiment) if self._folder and task.run != TWIN else None
         if saved is not None:
             self._done[task] = saved
             return
-        tally = self.tally
-        given = (experiment, tally.seed, tally.engine, task)
+        data = self.data
+        given = (experiment, data.seed, data.engine, task)
         in_this_process = isinstance(self._executor, futures.ThreadPoolExecutor)
         try:
-            future = self._executor.submit(compute, *given, self.crew if in_this_process else None)
+            future = self._executor.submit(
+                compute, *given, self.workers if in_this_process else None
+            )
         except futures.BrokenExecutor:
             if self._executor is self._own:
                 raise
@@ -207,26 +209,26 @@ class Job:
     def _accept(self, task: Task, outcome: Outcome) -> None:
         self._done[task] = outcome
         if self._folder and task.run != TWIN:
-            self._folder.write(*task, *outcome, self.tally.experiments[task.point])
+            self._folder.write(*task, *outcome, self.data.experiments[task.point])
 
     def _fold(self, task: Task, keep_runs: bool) -> None:
         outcome = self._done.pop(task)
         if isinstance(outcome, str):
-            self._lost_twins.setdefault(outcome, []).append(self.tally.points[task.point])
+            self._lost_twins.setdefault(outcome, []).append(self.data.points[task.point])
             return
         rows, layout, overflow = outcome
         if overflow:
             self._overflows[task] = overflow
-        self.tally.lay_out(task.point, layout)
+        self.data.lay_out(task.point, layout)
         if task.run == TWIN:
             self._twins[task.point,] = rows
         else:
-            self.tally.add(*task, rows, keep_runs)
+            self.data.add(*task, rows, keep_runs)
 
     def _stop(self) -> None:
         """Keep what has finished, and stop the rest."""
         unfinished = [future for future in self._running if not future.cancel()]
-        self.crew.dismiss()
+        self.workers.dismiss()
         if self._own:
             self._own.shutdown()
         for future in unfinished:

@@ -19,10 +19,10 @@ from kappanb.engines.deterministic.equations import Equations
 from kappanb.engines.engine import Log, Voxel
 from kappanb.engines.overflow import Overflow, first_overflow
 from kappanb.experiments.description import parameters
-from kappanb.experiments.description.base import (
+from kappanb.experiments.description.fields import (
     VARIABLES,
     Description,
-    bare,
+    as_description,
     check_runnable,
     check_size,
     has_membrane,
@@ -68,7 +68,9 @@ class RemoteRun(Generic[D]):
         self.release.atexit = False
         try:
             stream = np.random.SeedSequence(seed, spawn_key=key)
-            opened = self.worker.call("open", bare(experiment), engine, stream, with_peaks)
+            opened = self.worker.call(
+                "open", as_description(experiment), engine, stream, with_peaks
+            )
             self.layout: ColumnLayout = opened[0]
             self._voxels: list[Voxel] = opened[1]
             self._advance_to(0.0)
@@ -112,7 +114,7 @@ class RemoteRun(Generic[D]):
         if group == VARIABLES:
             self._ask("set", field, float(value))
         else:
-            self._ask("change", bare(changed))
+            self._ask("change", as_description(changed))
         self.experiment = changed
         self._changes.append({"t": self.t, "name": name, "value": float(value)})
 
@@ -167,7 +169,7 @@ class RemoteRun(Generic[D]):
             self._close(finished=True)
 
     def equations(self) -> Equations:
-        equations: Equations = self._ask("equations", bare(self.experiment))
+        equations: Equations = self._ask("equations", as_description(self.experiment))
         return equations
 
     def rows(self) -> NDArray[np.float64]:

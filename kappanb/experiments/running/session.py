@@ -11,7 +11,7 @@ import numpy as np
 from kappanb.engines.deterministic.equations import Equations, equations
 from kappanb.engines.engine import Complex, Engine, Log, Voxel, final_log, start_engine
 from kappanb.engines.plan import Start
-from kappanb.experiments.description.base import Description
+from kappanb.experiments.description.fields import Description
 from kappanb.experiments.results import peaks
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 
-from kappanb.experiments.description.base import Description
+from kappanb.experiments.description.fields import Description
 from kappanb.experiments.running.pool import WorkerDied
 from kappanb.language.diagnostics import KappaError, KappaWarning, NoTwin
 from kappanb.language.model import program_of

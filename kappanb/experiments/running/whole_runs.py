@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from kappanb.experiments.description.base import Description, check_runnable
+from kappanb.experiments.description.fields import Description, check_runnable
 from kappanb.experiments.results.columns import check_same_cell
 from kappanb.experiments.results.paired import TRACES, PairedTraces
 from kappanb.experiments.running import twins

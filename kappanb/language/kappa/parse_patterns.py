@@ -16,7 +16,7 @@ from kappanb.language.patterns import ANY, BOUND, FREE, Agent, Link, Pattern, Si
 _IDENTIFIER = re.compile(r"x\d+")
 
 
-class Written(NamedTuple):
+class EditedAgent(NamedTuple):
     """An agent before and after the edits written in it. A dot is None in both."""
 
     before: Agent | None
@@ -38,7 +38,7 @@ def pattern(reader: Reader, most: int = limits.PATTERN_AGENTS) -> Pattern:
     return tuple(agent.before for agent in written if agent.before)
 
 
-def agents(reader: Reader, most: int = limits.PATTERN_AGENTS) -> list[Written]:
+def agents(reader: Reader, most: int = limits.PATTERN_AGENTS) -> list[EditedAgent]:
     if reader.accept("("):
         reader.descend()
         written = agents(reader, most)
@@ -109,12 +109,12 @@ def _declared_states(reader: Reader) -> list[str]:
             return states
 
 
-def _agent(reader: Reader, shared_location: str) -> Written:
+def _agent(reader: Reader, shared_location: str) -> EditedAgent:
     if reader.word.kind == "agent":
         plain = _plain_agent(reader)
-        return Written(plain, plain)
+        return EditedAgent(plain, plain)
     if reader.accept("."):
-        return Written(None, None)
+        return EditedAgent(None, None)
     fate = reader.take().text if reader.dialect == 3 and reader.at("+", "-") else ""
     place = reader.place
     name = reader.name("an agent")
@@ -142,8 +142,8 @@ def _agent(reader: Reader, shared_location: str) -> Written:
         raise KappaError("an agent that is created or deleted cannot also be edited", place)
     agent = Agent(name, tuple(before), place, where, tuple(counters))
     if fate:
-        return Written(None, agent, True) if fate == "+" else Written(agent, None, True)
-    return Written(agent, replace(agent, sites=tuple(after)) if edited else agent, edited)
+        return EditedAgent(None, agent, True) if fate == "+" else EditedAgent(agent, None, True)
+    return EditedAgent(agent, replace(agent, sites=tuple(after)) if edited else agent, edited)
 
 
 def _plain_agent(reader: Reader) -> Agent:

@@ -8,7 +8,7 @@ from kappanb.language.diagnostics import KappaError, Place, unsupported
 from kappanb.language.expressions import Expression, Number, Token, Variable, counter_value, negated
 from kappanb.language.kappa import parse_patterns
 from kappanb.language.kappa.parse_expressions import number
-from kappanb.language.kappa.parse_patterns import Written
+from kappanb.language.kappa.parse_patterns import EditedAgent
 from kappanb.language.kappa.reader import Reader
 from kappanb.language.patterns import Agent, Side, components
 from kappanb.language.rules import Rule, TokenChange, counter_uses
@@ -76,7 +76,7 @@ def rewrite(reader: Reader) -> tuple[Rule, bool]:
     return Rule(*sides, tokens, place=place, transport=transport), reversible
 
 
-def _with_counters_apart(written: Written) -> tuple[Agent | None, Agent | None]:
+def _with_counters_apart(written: EditedAgent) -> tuple[Agent | None, Agent | None]:
     """In edit notation, a counter's test goes to the left side and its change to the right."""
     old, new = written.before, written.after
     if not (old and new and old.counters):
@@ -110,7 +110,7 @@ def _lone_location(reader: Reader) -> str:
     return where
 
 
-def _side(reader: Reader) -> tuple[list[Written], tuple[TokenChange, ...]]:
+def _side(reader: Reader) -> tuple[list[EditedAgent], tuple[TokenChange, ...]]:
     agents = [] if reader.at(*_ARROWS, "|", "@", ";") else parse_patterns.agents(reader)
     changes = []
     more = reader.accept("|")

@@ -24,7 +24,7 @@ class _Columns(w.VBox):
         self._bars = bq.Bars(scales=scales, colors=[colour], padding=0.1)
         self._x_axis = parts.axis(scales["x"], x_label, tick_format="~g")
         self._y_axis = parts.axis(scales["y"], y_label, True, tick_format="~g", label_offset="50px")
-        self.figure = parts.figure([self._x_axis, self._y_axis], height)
+        self.figure = parts.bqplot_figure([self._x_axis, self._y_axis], height)
         self.figure.marks = [self._bars]
         self._caption = parts.styled(w.HTML(), "listing")
         self._bins, self._ticks = 30, 14
@@ -148,7 +148,7 @@ class RuleActivity(w.VBox):
             parts.axis(scales["x"], vertical=True, grid_lines="none"),
             parts.axis(scales["y"], "times fired", tick_format="~s", grid_lines="solid"),
         ]
-        self.figure = parts.figure(axes, 120, left=170, right=24)
+        self.figure = parts.bqplot_figure(axes, 120, left=170, right=24)
         self.figure.marks, self.figure.padding_y = [self._bars], 0
         self._caption = w.HTML()
         super().__init__([parts.style_sheet(), self._caption, self.figure])

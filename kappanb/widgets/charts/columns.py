@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 
-from kappanb.experiments.description.base import Description, recorded_variables
-from kappanb.experiments.ensemble import Ensemble, tally_of
+from kappanb.experiments.description.fields import Description, recorded_variables
+from kappanb.experiments.ensemble import Ensemble, data_of
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.language.diagnostics import suggest
 
@@ -67,24 +67,24 @@ def unit_label(unit: str) -> str:
 
 def columns_of_ensemble(ensemble: Ensemble, columns: Sequence[str] | str | None) -> list[str]:
     """Statistics are drawn for single columns, so "head.ca" is a panel for each head."""
-    if columns is None and tally_of(ensemble).layouts:
-        panels = offered(ensemble.experiment, next(iter(tally_of(ensemble).layouts.values())))
+    if columns is None and data_of(ensemble).layouts:
+        panels = offered(ensemble.experiment, next(iter(data_of(ensemble).layouts.values())))
         return chosen([name for name, members in panels.items() if members == [name]], None)
     groups = {
         name: members[:MOST_PANELS]
-        for layout in tally_of(ensemble).layouts.values()
+        for layout in data_of(ensemble).layouts.values()
         for name, members in offered(ensemble.experiment, layout).items()
     }
-    named = chosen(list(dict.fromkeys([*tally_of(ensemble).columns, *groups])), columns)
+    named = chosen(list(dict.fromkeys([*data_of(ensemble).columns, *groups])), columns)
     return [column for name in named for column in groups.get(name, [name])]
 
 
 def units_of_ensemble(ensemble: Ensemble, amounts: str) -> dict[str, str]:
-    units = tally_of(ensemble).units(amounts)
-    if tally_of(ensemble).layouts:
-        layout = max(tally_of(ensemble).layouts.values(), key=lambda each: len(each.volumes))
+    units = data_of(ensemble).units(amounts)
+    if data_of(ensemble).layouts:
+        layout = max(data_of(ensemble).layouts.values(), key=lambda each: len(each.volumes))
         units |= {
             c: unit_of_column(ensemble.experiment, layout, units, c)
-            for c in tally_of(ensemble).columns
+            for c in data_of(ensemble).columns
         }
     return units

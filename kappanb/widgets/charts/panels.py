@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from kappanb.experiments.ensemble import Ensemble, Sweep, tally_of
+from kappanb.experiments.ensemble import Ensemble, Sweep, data_of
 from kappanb.experiments.result import Result
 from kappanb.experiments.results import peaks, traces
 from kappanb.experiments.results.paired import layout_of, peaks_of, traces_of
@@ -185,12 +185,12 @@ def _of_ensemble(ensemble: Ensemble, columns: Sequence[str] | str | None, units:
     frames = {
         f"mean of {ensemble.finished} runs": (
             MEAN,
-            tally_of(ensemble).converted(ensemble.mean(), units),
+            data_of(ensemble).converted(ensemble.mean(), units),
         )
     }
     if ensemble.deterministic is not None:
-        frames["deterministic"] = TWIN, tally_of(ensemble).converted(ensemble.deterministic, units)
-    low, high = (tally_of(ensemble).converted(ensemble.quantile(q), units) for q in (0.05, 0.95))
+        frames["deterministic"] = TWIN, data_of(ensemble).converted(ensemble.deterministic, units)
+    low, high = (data_of(ensemble).converted(ensemble.quantile(q), units) for q in (0.05, 0.95))
     panels = _panels(names, units_of_ensemble(ensemble, units), frames)
     for name, panel in zip(names, panels, strict=True):
         band = np.array([low[name], high[name]])
@@ -216,9 +216,9 @@ def _of_sweep(
             raise ValueError(f"at={at:g} is outside the runs, which end at {times.max():g} ms")
         return frame[times <= at * (1 + 1e-12)].groupby(level=list(sweep.values)).last()
 
-    sd = reduced(tally_of(sweep).converted(sweep.std(), units))
+    sd = reduced(data_of(sweep).converted(sweep.std(), units))
     curve = {"sd": sd, "cv": reduced(sweep.cv())}.get(statistic)
-    curve = reduced(tally_of(sweep).converted(sweep.mean(), units)) if curve is None else curve
+    curve = reduced(data_of(sweep).converted(sweep.mean(), units)) if curve is None else curve
     label = {"sd": "SD", "cv": "SD / mean"}.get(statistic, statistic)
     label += ", averaged over time" if at is None else f" at {at:g} ms"
     frames = {label: (MEAN._replace(dots=True), curve)}
@@ -229,7 +229,7 @@ def _of_sweep(
             for number, (key, part) in enumerate(_groups(curve, others))
         }
     elif statistic == "mean" and sweep.deterministic is not None:
-        twin = reduced(tally_of(sweep).converted(sweep.deterministic, units))
+        twin = reduced(data_of(sweep).converted(sweep.deterministic, units))
         # A line is broken where a point has no twin, so a lone point needs a dot.
         style = TWIN._replace(dots=len(twin) < len(curve))
         frames["deterministic"] = style, twin.reindex(curve.index)

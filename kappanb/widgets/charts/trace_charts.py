@@ -181,7 +181,7 @@ class _Chart:
         self._y_axis = parts.axis(self._scales["y"], vertical=True, tick_format="~g")
         below = parts.axis(x, axis or "", tick_format="~g", visible=axis is not None)
         bottom = 6 + (AXIS_HEIGHT if axis is not None else 0)
-        self.figure = parts.figure(
+        self.figure = parts.bqplot_figure(
             [below, self._y_axis], height + bottom - 6, top=18, bottom=bottom
         )
         self._title = bq.Label(

@@ -9,7 +9,7 @@ import ipywidgets as w
 import traitlets
 
 from kappanb.experiments.description import parameters
-from kappanb.experiments.description.base import GROUPS
+from kappanb.experiments.description.fields import GROUPS
 from kappanb.experiments.description.parameters import Parameter
 from kappanb.experiments.experiment import Experiment
 from kappanb.widgets import parts

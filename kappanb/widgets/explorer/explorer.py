@@ -12,7 +12,7 @@ import ipywidgets as w
 from kappanb import arguments, examples
 from kappanb.engines.engine import default_engine
 from kappanb.experiments.description import parameters as names
-from kappanb.experiments.description.base import (
+from kappanb.experiments.description.fields import (
     NOTHING_TO_RECORD,
     check_runnable,
     has_membrane,
@@ -22,11 +22,10 @@ from kappanb.experiments.description.base import (
 from kappanb.experiments.ensemble import Ensemble
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
-from kappanb.experiments.results.paired import first_trace, layout_of
+from kappanb.experiments.results.paired import first_trace, layout_of, traces_of
 from kappanb.experiments.running.cores import usable_cores
 from kappanb.experiments.running.pool import Pool
 from kappanb.experiments.running.remote import RemoteRun
-from kappanb.experiments.results.paired import traces_of
 from kappanb.language.counters import PASSED_MAXIMUM
 from kappanb.language.model import Model, program_of
 from kappanb.widgets import parts

@@ -56,7 +56,7 @@ class Live:
         self._busy = 0  # orders that are not yet carried out
         self._changed = threading.Condition()
         self._wanted = self._current = 0  # numbers of launches
-        self._crew = BorrowedWorkers(pool)
+        self._workers = BorrowedWorkers(pool)
         self._runs: dict[str, RemoteRun[Experiment]] = {}
         self._helper = ThreadPoolExecutor(2)
         self._stride = 1.0  # samples in the next piece
@@ -127,7 +127,7 @@ class Live:
     def close(self) -> None:
         self._wanted += 1
         self._report = lambda progress: None
-        self._crew.dismiss()
+        self._workers.dismiss()
         self._order(self._stop)
         self._orders.put(None)
 
@@ -137,13 +137,13 @@ class Live:
         self._orders.put(order)
 
     def _abandon(self, patience: float) -> int:
-        crew = self._crew
+        workers = self._workers
         self._wanted += 1
         if self.state in (State.STARTING, State.RUNNING) or self._busy:
 
             def force() -> None:
-                if self._crew is crew and self._current != self._wanted:
-                    crew.dismiss()
+                if self._workers is workers and self._current != self._wanted:
+                    workers.dismiss()
 
             timer = threading.Timer(patience, force)
             timer.daemon = True
@@ -173,7 +173,11 @@ class Live:
         if number != self._wanted:
             return
         self._release()
-        self._current, self._crew, self.state = number, BorrowedWorkers(self._pool), State.STARTING
+        self._current, self._workers, self.state = (
+            number,
+            BorrowedWorkers(self._pool),
+            State.STARTING,
+        )
         self._start, self.is_resting = (experiment, seed, engine), False
         self._report(Progress(State.STARTING))
         self._stride, self._problem = 1.0, ""
@@ -185,7 +189,7 @@ class Live:
             self._problem = "a model with voxels has no deterministic twin"
 
         def start(name: str) -> None:
-            self._runs[name] = RemoteRun(experiment, seed, engines[name], (), self._crew, True)
+            self._runs[name] = RemoteRun(experiment, seed, engines[name], (), self._workers, True)
 
         self._with_each(start, list(engines))
         self.state = State.RUNNING

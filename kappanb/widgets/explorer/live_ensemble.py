@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from kappanb.experiments.description.base import sample_count
+from kappanb.experiments.description.fields import sample_count
 from kappanb.experiments.ensemble import Ensemble, ensemble_of
 from kappanb.experiments.experiment import Experiment
-from kappanb.experiments.results.tally import Tally
+from kappanb.experiments.results.ensemble_data import EnsembleData
 from kappanb.experiments.running.jobs import Job
 from kappanb.experiments.running.pool import Pool
 
@@ -34,7 +34,7 @@ class LiveEnsemble:
         # It is only drawn, so it can be coarse, and a long one stays small.
         coarser = math.ceil(sample_count(experiment) / MOST_SAMPLES)
         coarse = replace(experiment, every=experiment.interval * coarser)
-        self._job = Job(Tally(coarse, {}, runs, seed, engine), twin=False, pool=pool)
+        self._job = Job(EnsembleData(coarse, {}, runs, seed, engine), twin=False, pool=pool)
         self._report = report
         self._cancelled = False
         self._reported_at = 0.0
@@ -43,7 +43,7 @@ class LiveEnsemble:
 
     def cancel(self) -> None:
         self._cancelled = True
-        self._job.crew.dismiss()
+        self._job.workers.dismiss()
 
     def _work(self) -> None:
         try:
@@ -53,8 +53,8 @@ class LiveEnsemble:
                 self._report(str(error))
 
     def _on_run(self) -> None:
-        tally = self._job.tally
-        is_due = tally.complete or time.perf_counter() - self._reported_at > FRAME_TIME
+        data = self._job.data
+        is_due = data.complete or time.perf_counter() - self._reported_at > FRAME_TIME
         if is_due and not self._cancelled:
-            self._report(ensemble_of(tally.so_far()))
+            self._report(ensemble_of(data.so_far()))
             self._reported_at = time.perf_counter()

@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from kappanb.experiments.description.base import give_same_runs
 from kappanb.experiments.description.cell import Cell, definition_of
+from kappanb.experiments.description.fields import give_same_runs
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
 from kappanb.experiments.results.paired import first_trace

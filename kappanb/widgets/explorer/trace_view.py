@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import ipywidgets as w
 
-from kappanb.experiments.description.base import has_membrane
-from kappanb.experiments.ensemble import Ensemble, tally_of
+from kappanb.experiments.description.fields import has_membrane
+from kappanb.experiments.ensemble import Ensemble, data_of
 from kappanb.experiments.result import Result
 from kappanb.experiments.results.paired import layout_of
 from kappanb.widgets import parts
@@ -91,10 +91,10 @@ class TraceView(w.VBox):
 
     def _offer_times(self, ensemble: Ensemble) -> None:
         experiment = ensemble.experiment
-        if self._column.options != tuple(tally_of(ensemble).columns):
-            self._column.options = tally_of(ensemble).columns
+        if self._column.options != tuple(data_of(ensemble).columns):
+            self._column.options = data_of(ensemble).columns
             self._column.value = next(
-                iter(experiment.model.observables or tally_of(ensemble).columns), None
+                iter(experiment.model.observables or data_of(ensemble).columns), None
             )
         if self._time.max != experiment.duration or self._time.step != experiment.interval:
             self._time.max, self._time.step = experiment.duration, experiment.interval
@@ -130,7 +130,7 @@ class TraceView(w.VBox):
         if isinstance(data, Result):
             known = [*_panels_of(data), *layout_of(data).columns]
         else:
-            known = tally_of(data).columns
+            known = data_of(data).columns
         columns = [name for name in self._chosen() if name in known]
         return panels.picture(data, columns, self._units_of(data))
 
@@ -143,8 +143,8 @@ class TraceView(w.VBox):
             times = ensemble.runs.index.unique("t")
             t, units = times[abs(times - self._time.value).argmin()], self._units_of(ensemble)
             at_t = ensemble.runs[ensemble.runs.index.get_level_values("t") == t]
-            runs = tally_of(ensemble).converted(at_t, units)
-            unit = unit_label(tally_of(ensemble).units(units)[name])
+            runs = data_of(ensemble).converted(at_t, units)
+            unit = unit_label(data_of(ensemble).units(units)[name])
             self._histogram.show(runs[name], f"{name}{unit and f' ({unit})'} at {t:g} ms")
 
 

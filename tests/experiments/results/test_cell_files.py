@@ -11,8 +11,8 @@ import pytest
 import kappanb as kn
 from kappanb import cli
 from kappanb.experiments.description import functions
-from kappanb.experiments.description.base import give_same_runs
 from kappanb.experiments.description.cell import definition_of
+from kappanb.experiments.description.fields import give_same_runs
 from kappanb.widgets.explorer.script import script
 from tests.experiments import cells
 from tests.helpers import ROOT

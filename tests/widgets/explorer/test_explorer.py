@@ -2,7 +2,7 @@ import ipywidgets
 import pytest
 
 import kappanb as kn
-from tests.helpers import until
+from tests.helpers import model, until
 
 
 @pytest.mark.parameters("Explorer.parameters", "Explorer.columns", "Explorer.seed")

@@ -14,7 +14,7 @@ from kappanb.language.model import Model
 IonShare = tuple[str, float]  # an ion, and the fraction of a current that it carries
 
 
-class Surroundings(Protocol):
+class ExperimentView(Protocol):
     @property
     def model(self) -> Model: ...
     @property
@@ -27,7 +27,7 @@ class Surroundings(Protocol):
     def outside(self) -> Mapping[str, float]: ...
 
 
-class Controls(Protocol):
+class Stimulator(Protocol):
     """Valid for one window of steps, from `start` to `stop`, in which no input switches.
 
     A head is a segment with rules. Units are ms, mV, nA and µS.
@@ -40,14 +40,14 @@ class Controls(Protocol):
     @property
     def dendrite(self) -> Any: ...
 
-    def share(self, start: float, stop: float) -> float:
+    def fraction_on(self, start: float, stop: float) -> float:
         """How much of each of the window's steps lies between two times."""
 
     def blocks(self, length: float) -> Iterator[tuple[int, np.random.Generator]]:
         """The blocks of time that touch the window, each with random numbers of its own, so
         that spike times depend neither on the windows nor on the engine."""
 
-    def open(self, ion: str, density: float) -> None:
+    def open_ghk(self, ion: str, density: float) -> None:
         """A GHK conductance in each head, in S/cm²."""
 
     def conduct(

@@ -13,8 +13,8 @@ import numpy as np
 from kappanb.coupling.kernel.state import Gate
 from kappanb.coupling.neuron_internals import h, point_variable
 from kappanb.experiments.description import inputs
-from kappanb.experiments.description.base import Description
-from kappanb.experiments.description.protocols import IonShare
+from kappanb.experiments.description.fields import Description
+from kappanb.experiments.description.input_interface import IonShare
 
 AMPA_RISE = 0.0535  # ms
 AMPA_DECAYS = {0.163: 0.75, 0.682: 0.25}  # ms, and weight
@@ -30,8 +30,8 @@ def _ampa_weights() -> list[float]:
     return [float(shape.max() / np.sum(shapes, axis=0).max()) for shape in shapes]
 
 
-class NeuronControls:
-    """The `Controls` of a cell.
+class NeuronStimulator:
+    """The `Stimulator` of a cell.
 
     `heads` are the segments with rules, each with its area. `find` gives the segments that a name
     stands for, or refuses it in the name of its second argument.
@@ -87,7 +87,7 @@ class NeuronControls:
     def clear(self) -> None:
         self._devices, self._synaptic_gates = {}, []
 
-    def share(self, start: float, stop: float) -> float:
+    def fraction_on(self, start: float, stop: float) -> float:
         first = self._steps.start
         overlap = min(stop / self._dt, first + 1) - max(start / self._dt, first)
         return max(round(overlap, 9), 0.0)
@@ -99,7 +99,7 @@ class NeuronControls:
             seed = np.random.SeedSequence(self._stream.entropy, spawn_key=key)
             yield block, np.random.default_rng(seed)
 
-    def open(self, ion: str, density: float) -> None:
+    def open_ghk(self, ion: str, density: float) -> None:
         for gates, (_, area) in zip(self._gates, self.heads, strict=True):
             gates.append(Gate(steady=density * area / 100, ion=self._ion(ion), ionic=1.0))
 

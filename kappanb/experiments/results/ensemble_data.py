@@ -12,14 +12,14 @@ import pandas as pd
 
 from kappanb import arguments
 from kappanb.experiments.description import parameters
-from kappanb.experiments.description.base import Description, recorded_variables, sample_count
+from kappanb.experiments.description.fields import Description, recorded_variables, sample_count
 from kappanb.experiments.results import traces
 from kappanb.experiments.results.columns import ColumnLayout, check_same_cell
 from kappanb.experiments.results.paired import package_versions
 from kappanb.experiments.results.statistics import Statistics, Values, exact_quantile
 
 
-class Tally:
+class EnsembleData:
     """The runs of an ensemble as they come in, for each point of its sweep."""
 
     def __init__(
@@ -138,7 +138,7 @@ class Tally:
                 self.kept[point][run] = values[first : first + rows]
             first += rows
 
-    def so_far(self) -> Tally:
+    def so_far(self) -> EnsembleData:
         """A copy of an ensemble that keeps its runs and is still growing."""
         partial = copy.copy(self)
         partial.statistics = copy.deepcopy(self.statistics)

@@ -191,7 +191,7 @@ def give_same_runs(one: Description, other: Description) -> bool:
     return alike and vars(one) | {"model": other.model} == vars(other)
 
 
-def bare(experiment: Description) -> Description:
+def as_description(experiment: Description) -> Description:
     """For a worker, which would import pandas to read an `Experiment`."""
     description = object.__new__(Description)
     vars(description).update(vars(experiment))
