@@ -26,7 +26,9 @@ def split(graph: Graph, members: Iterable[int]) -> Iterator[Species]:
         if member not in seen:
             order = _walk(graph, member)
             seen.update(order)
-            yield min(_renumbered(graph, _walk(graph, root)) for root in _roots(graph, order))
+            roots = _roots(graph, order) if len(order) > 1 else [member]
+            walks = [order if root == member else _walk(graph, root) for root in roots]
+            yield min([_renumbered(graph, walk) for walk in walks])
 
 
 def _walk(graph: Graph, root: int) -> dict[int, int]:

@@ -93,6 +93,34 @@ def test_a_threshold_that_an_amount_nears_by_less_than_its_rounding():
     assert twin(text, 3)["B"].iloc[-1] == pytest.approx(1e6, rel=1e-5)
 
 
+@pytest.mark.parametrize("below", ["|A()| < 100", "|A()| - 100 < 0", "[not] (|A()| > 100)"])
+def test_an_amount_slides_along_a_threshold_and_leaves_it(below):
+    """It gets there at t = 10, and stays while the supply can make up for the loss, [T] - 10."""
+    text = f"""A()+, B()+ @ {below} [?] 10 [:] 0   %obs: 'A' |A()| %obs: 'B' |B()|
+        A()- @ [T] < 10 [?] 0 [:] ([T] - 10) / 100 / |A()|"""
+    frame = twin(text, 1100, 50)
+    t = frame.index.to_numpy()[1:]
+    short = np.maximum(t - 1010, 0) ** 2 / 200
+    np.testing.assert_allclose(frame["A"].iloc[1:], 100 - short, rtol=3e-5)
+    np.testing.assert_allclose(frame["B"].iloc[1:], 100 + (t - 10) ** 2 / 200 - short, rtol=3e-5)
+
+
+def test_an_amount_that_falls_through_a_threshold_does_not_stick_to_it():
+    text = "%init: 200 A() A()- @ (|A()| > 100 [?] 50 [:] 0.001) / |A()| %obs: 'A' |A()|"
+    assert 100 - twin(text, 1002)["A"].iloc[-1] == pytest.approx(1, rel=1e-4)
+
+
+def test_an_amount_that_only_nears_a_threshold_does_not_slide():
+    text = "%init: 100 A() A()- @ 5 B()+ @ |A()| > 0 [?] 1 [:] 0 %obs: 'B' |B()|"
+    assert twin(text, 100)["B"].iloc[-1] == pytest.approx(100)
+
+
+def test_a_token_is_used_as_it_comes_once_it_has_run_out():
+    text = """%agent: B() %token: c %init: 3 c %obs: 'B' |B()| %obs: 'c' |c|
+        . -> . | 1 c @ 1    . -> B() | -1 c @ |c| > 0 [?] 4 [:] 0"""
+    np.testing.assert_allclose(twin(text, 1000).iloc[-1], [1003, 0], atol=1e-4)
+
+
 def test_a_late_jump_in_a_large_rate():
     text = "B()+ @ [T] > 1e6 [?] 1e6 [:] 0 %obs: 'B' |B()|"
     assert twin(text, 1e6 + 1)["B"].iloc[-1] == pytest.approx(1e6, rel=1e-5)

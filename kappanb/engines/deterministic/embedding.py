@@ -60,8 +60,11 @@ class Part:
         self.root_name = self._wanted[0].name
 
     def embeddings(self, host: Species) -> list[Embedding]:
-        roots = (at for at, node in enumerate(host) if node[0] == self.root_name)
-        return [found for root in roots if (found := self._embedding(host, root))]
+        embeddings = []
+        for root, node in enumerate(host):
+            if node[0] == self.root_name and (found := self._embedding(host, root)):
+                embeddings.append(found)
+        return embeddings
 
     def _embedding(self, host: Species, root: int) -> Embedding | None:
         found = {0: root}
@@ -85,7 +88,9 @@ class Part:
                 other, its_site = links[site]
                 if its_site != partner_site or found.setdefault(partner, other) != other:
                     return None
-        embedding = tuple(found[place] for place in range(len(found)))
+        if len(found) == 1:
+            return (root,)
+        embedding = tuple([found[place] for place in range(len(found))])
         return embedding if len(set(embedding)) == len(embedding) else None
 
 
@@ -133,6 +138,8 @@ class Rewrite:
         for (one, site), (other, its_site) in self._joins:
             _link(graph, (agent_at[one], site), (agent_at[other], its_site))
             _link(graph, (agent_at[other], its_site), (agent_at[one], site))
+        if len(graph) == 1 and not self._deleted:  # one agent is its own canonical form
+            return [(graph[0],)]
         deleted = {agent_at[position] for position in self._deleted}
         return list(species.split(graph, (at for at in range(len(graph)) if at not in deleted)))
 

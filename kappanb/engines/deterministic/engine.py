@@ -44,12 +44,15 @@ class DeterministicEngine(CompiledEngine):
 
     def complexes(self) -> list[Complex]:
         system, network = self._system, self._tables.network
-        fraction = system.elapsed / system.size
-        present = np.array([value_at(system.amounts, i, fraction) for i in range(system.unknowns)])
+        present = np.array([self._present(i) for i in range(system.unknowns)])
         for ion in system.ions:
             present[ion.entering] += ion.owed
         amounts = zip(network.species, present[self._tables.rank].tolist(), strict=False)
         return species.listed({s: n for s, n in amounts if n > NEGLIGIBLE}, network.signatures)
+
+    def _present(self, index: int) -> float:
+        system = self._system
+        return value_at(system.amounts, index, system.elapsed / system.size)
 
     def _advance(self, duration: float) -> None:
         loop.advance(self._system, duration)
@@ -115,7 +118,10 @@ class DeterministicEngine(CompiledEngine):
         return self._system, self._memory
 
     def restore(self, kernel: bytes, log: dict[str, Any]) -> None:
-        super().restore(kernel, log)
+        try:
+            super().restore(kernel, log)
+        finally:
+            self._system.routines = self._tables.routines()
         for times in self._fired_at:
             times.clear()
 
@@ -127,14 +133,13 @@ class DeterministicEngine(CompiledEngine):
             times.clear()
 
     def _forget_firings(self) -> None:
-        for rate in self._system.rates:
-            rate.fired = 0.0
+        self._amounts[self._system.unknowns + 1 :] = 0.0
 
     def _firings(self) -> list[float]:
         firings = [0.0] * len(self._tables.rules)
-        for group, rate in zip(self._tables.groups, self._system.rates, strict=True):
+        for index, group in enumerate(self._tables.groups, self._system.unknowns + 1):
             if group.token is None:
-                firings[group.rule] += rate.fired + rate.flow * self._system.elapsed
+                firings[group.rule] += self._present(index)
         return firings
 
     def _rate_fault(self, index: int) -> tuple[Rule, float]:

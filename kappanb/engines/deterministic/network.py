@@ -131,6 +131,11 @@ class _Generator:
     def meet(self, rule: int, newest: int) -> None:
         """Make the reactions of a rule in which the newest species takes part."""
         host, parts = self.network.species[newest], self.rewrites[rule].parts
+        if len(parts) == 1:  # it needs no partner, now or later
+            for embedding in parts[0].embeddings(host) if self.schemes[rule].apart else ():
+                agent_at = dict(zip(parts[0].positions, embedding, strict=True))
+                self.add(rule, (newest,), list(host), agent_at)
+            return
         groups: list[_Group] = []
         for number, part in enumerate(parts):
             earlier = list(groups) if self.schemes[rule].together else []
@@ -183,9 +188,14 @@ class _Generator:
             for part, embedding in group.embeddings:
                 for position, agent in zip(part.positions, embedding, strict=True):
                     agent_at[position] = agent + shift
+        self.add(rule, tuple(sorted([group.host for group in cover])), graph, agent_at)
+
+    def add(
+        self, rule: int, reactants: tuple[int, ...], graph: list[Node], agent_at: dict[int, int]
+    ) -> None:
         products = sorted(map(self.number, self.rewrites[rule].products(graph, agent_at)))
-        reactants = sorted(group.host for group in cover)
-        self.network.reactions[Reaction(rule, tuple(reactants), tuple(products))] += 1
+        reactions, reaction = self.network.reactions, Reaction(rule, reactants, tuple(products))
+        reactions[reaction] = reactions.get(reaction, 0) + 1
         self.spend(len(graph) + 4)
         if len(self.network.reactions) > limits.REACTIONS:
             raise _too_large(f"has more than {limits.REACTIONS:,} reactions")

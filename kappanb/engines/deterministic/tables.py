@@ -5,18 +5,27 @@ from __future__ import annotations
 import functools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import NamedTuple
+
+import numpy as np
 
 from kappanb.engines.compiled import Tables
 from kappanb.engines.deterministic.discreteness import refuse_discrete_features
-from kappanb.engines.deterministic.kernel import loop
-from kappanb.engines.deterministic.kernel.enclosures import POINTS, Enclosures
-from kappanb.engines.deterministic.kernel.linear import Matrix
-from kappanb.engines.deterministic.kernel.polynomials import HIGHEST_DEGREE, Polynomials, Vector
-from kappanb.engines.deterministic.kernel.rosenbrock import LONGEST
-from kappanb.engines.deterministic.kernel.state import Factors, Ion, Rate, System
-from kappanb.engines.deterministic.network import Reaction, net_change, plan_network
-from kappanb.engines.deterministic.sparsity import eliminate
+from kappanb.engines.deterministic.kernel import (
+    bdf,
+    conditions,
+    features,
+    feedback,
+    implicit,
+    loop,
+    sliding,
+)
+from kappanb.engines.deterministic.kernel.state import LONGEST, Ion, Rate, Routines, System
+from kappanb.engines.deterministic.monomials import monomials
+from kappanb.engines.deterministic.network import Reaction, plan_network
+from kappanb.engines.deterministic.sparsity import Entries, Indices, eliminate
+from kappanb.engines.deterministic.workspace import allocate
 from kappanb.engines.formulas import Compiled
 from kappanb.engines.kernel.sheet import MULTIPLY, TIME, VOLTAGE
 from kappanb.engines.plan import Plan
@@ -28,9 +37,8 @@ Row = Mapping[int, float]
 TOLERANCES_ALONE = {"relative_tolerance": 1e-7, "absolute_tolerance": 1e-9}
 TOLERANCES_COUPLED = {"relative_tolerance": 1e-4, "absolute_tolerance": 1e-3, "lag_tolerance": 1e-3}
 INSTANT = 1e9  # per ms: what stands in for an infinite rate
-KEPT_FACTORISATIONS = 6
-# Beyond so many unknowns that rates read, the Jacobian leaves that dependence out. The method
-# stays accurate, and may take shorter steps.
+# Beyond so many unknowns that rates read, the Jacobian leaves that dependence out. The methods
+# stay accurate, and may take shorter steps.
 MOST_FEEDBACK = 200
 
 
@@ -83,60 +91,60 @@ class DeterministicTables(Tables):
                 yield RateGroup(index, formulas.compile(product), uncapped, reactions, unknown)
 
     def _lay_out(self) -> None:
-        memory = self.memory
-        listed = [(group, reaction) for group in self.groups for reaction in group.reactions]
-        order = max([2, *(len(reaction.reactants) for _, reaction in listed)])
-        changes: dict[int, dict[int, float]] = defaultdict(dict)
-        partials: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
-        for column, (group, reaction) in enumerate(listed):
-            change = net_change(reaction) if group.token is None else {group.token: 1}
-            for unknown, amount in change.items():
-                changes[unknown][column] = amount
-                for position, reactant in enumerate(reaction.reactants):
-                    partials[unknown, reactant][column * order + position] = amount
-        read = {cell for group in self.groups for cell in group.rate.inputs}
-        feedback = {unknown for cell in read for unknown in self._readout.get(cell, ())}
-        feedback = feedback if len(feedback) <= MOST_FEEDBACK else set()
-        steered = (
-            {
-                unknown
-                for unknown, row in changes.items()
-                if any(not self._readout.keys().isdisjoint(listed[c][0].rate.inputs) for c in row)
-            }
-            if feedback
-            else set()
+        memory, unknowns, groups = self.memory, self.unknowns, self.groups
+        reactions = [reaction for group in groups for reaction in group.reactions]
+        reactants = _padded([reaction.reactants for reaction in reactions], unknowns)
+        changes = self._stoichiometry()
+        # A change in an unknown has a partial derivative for each reactant of its reaction.
+        position, change = np.nonzero(reactants[:, changes.columns] < unknowns)
+        changed, reaction = changes.rows[change], changes.columns[change]
+        varied = reactants[position, reaction]
+        steered, steering = self._feedback(changes)
+        rank, pattern, self._complete = eliminate(
+            unknowns,
+            np.concatenate([changed, np.repeat(steered, len(steering))]),
+            np.concatenate([varied, np.tile(steering, len(steered))]),
         )
-        entries = [*partials, *((row, column) for row in steered for column in feedback)]
-        self.rank, rows = eliminate(self.unknowns, entries)
-        rank, by_rank = self.rank, sorted(range(self.unknowns), key=self.rank.__getitem__)
-        self._pattern = self._matrix(dict.fromkeys(row, 0.0) for row in rows)
-        varying = [group.rate.formula.cell for group in self.groups if group.rate.inputs]
-        work_of_factoring = sum(len(row) ** 2 // 4 for row in rows)
+        self.rank: list[int] = rank.tolist()
+        self._pattern = pattern.matrix(unknowns, memory)
+        assembly = Entries.summed(
+            pattern.find(rank[changed], rank[varied]),
+            position * len(reactions) + reaction,
+            changes.weights[change],
+        )
+        rows = list(self._readout.values())
+        readout = Entries.summed(
+            np.repeat(np.arange(len(rows)), [len(row) for row in rows]),
+            rank[[unknown for row in rows for unknown in row]],
+            [count for row in rows for count in row.values()],
+        )
+        stoichiometry = Entries.summed(rank[changes.rows], changes.columns, changes.weights)
+        reactants = np.append(rank, unknowns)[reactants]
+        multiplicity = np.array([self.network.reactions[r] for r in reactions], float)
+        products = monomials(
+            unknowns,
+            reactants,
+            multiplicity,
+            stoichiometry,
+            np.repeat(np.arange(len(groups)), [len(group.reactions) for group in groups]),
+            np.array([bool(group.rate.inputs) for group in groups], bool),
+        )
+        read = {cell for group in groups for cell in group.rate.inputs}
+        varying = [group.rate.formula.cell for group in groups if group.rate.inputs]
+        work_of_factoring = int((np.diff(pattern.starts(unknowns)) ** 2 // 4).sum())
         self._template = System(
-            unknowns=self.unknowns,
-            order=order,
-            reactants=memory.array(
-                Int32,
-                (
-                    [rank[r] for r in reaction.reactants]
-                    + [self.unknowns] * (order - len(reaction.reactants))
-                    for _, reaction in listed
-                ),
-            ),
-            multiplicity=memory.array(float, (self.network.reactions[r] for _, r in listed)),
-            stoichiometry=self._matrix(changes[unknown] for unknown in by_rank),
-            assembly=self._matrix(
-                partials.get((by_rank[index], by_rank[column]), {})
-                for index, row in enumerate(rows)
-                for column in row
-            ),
-            diagonal=memory.array(
-                Int32, (self._pattern.starts[i] + row.index(i) for i, row in enumerate(rows))
-            ),
-            feedback=memory.array(Int32, (rank[unknown] for unknown in sorted(feedback))),
-            readout=self._matrix(
-                {rank[unknown]: n for unknown, n in row.items()} for row in self._readout.values()
-            ),
+            unknowns=unknowns,
+            order=len(reactants),
+            reactants=memory.array(Int32, reactants),
+            multiplicity=memory.array(float, multiplicity),
+            monomial_factors=memory.array(Int32, products.factors),
+            slopes=products.slopes.matrix(unknowns + 1 + len(groups), memory),
+            weighting=products.weighting.matrix(len(products.slopes.rows), memory),
+            stoichiometry=stoichiometry.matrix(unknowns, memory),
+            assembly=assembly.matrix(len(pattern.rows), memory),
+            diagonal=memory.array(Int32, np.flatnonzero(pattern.rows == pattern.columns)),
+            feedback=memory.array(Int32, rank[steering]),
+            readout=readout.matrix(len(rows), memory),
             readout_cells=memory.array(Int32, self._readout),
             counts=len(self.formulas.counted),
             rates_read_state=not read.isdisjoint(self._readout),
@@ -156,10 +164,46 @@ class DeterministicTables(Tables):
             size=1.0,
             next_size=2.0**-10,
             steady_for=LONGEST,
-            jacobian_life=work_of_factoring // (len(self._pattern.columns) + len(listed) + 1),
+            jacobian_life=work_of_factoring // (len(pattern.rows) + len(reactions) + 1),
             **(TOLERANCES_COUPLED if self.plan.coupled else TOLERANCES_ALONE),
         )
+        self._rates = list(self._rate_structs())
         self._ions = [self._ion(index) for index in range(len(self.plan.ions))]
+
+    def _stoichiometry(self) -> Entries:
+        """Unknowns, in the network's order, by the reactions of all groups."""
+        used: list[tuple[int, ...]] = []
+        made: list[tuple[int, ...]] = []
+        for group in self.groups:
+            if group.token is None:
+                used += [reaction.reactants for reaction in group.reactions]
+                made += [reaction.products for reaction in group.reactions]
+            else:
+                used += [()] * len(group.reactions)
+                made += [(group.token,)] * len(group.reactions)
+        lengths = list(map(len, used + made))
+        return Entries.summed(
+            list(chain.from_iterable(used + made)),
+            np.repeat(np.tile(np.arange(len(used)), 2), lengths),
+            np.repeat(np.repeat([-1.0, 1.0], len(used)), lengths),
+        )
+
+    def _feedback(self, changes: Entries) -> tuple[Indices, Indices]:
+        """The unknowns that change at a rate which reads amounts, and those that it reads."""
+        read = [group.rate.inputs & self._readout.keys() for group in self.groups]
+        steering = sorted({u for cell in set[int]().union(*read) for u in self._readout[cell]})
+        reads = np.repeat([bool(cells) for cells in read], [len(g.reactions) for g in self.groups])
+        steered = np.unique(changes.rows[reads.astype(bool)[changes.columns]])
+        return steered, np.array(steering if len(steering) <= MOST_FEEDBACK else [], np.int64)
+
+    def _rate_structs(self) -> Iterable[Rate]:
+        first = 0
+        for group in self.groups:
+            stop = first + len(group.reactions)
+            order = max([len(reaction.reactants) for reaction in group.reactions])
+            signed, varies = group.token is not None, bool(group.rate.inputs)
+            yield Rate(group.rate.formula, group.uncapped, first, stop, order, signed, varies)
+            first = stop
 
     def _ion(self, index: int) -> Ion:
         [entry] = self.reactions_of[self.first_crossing + 2 * index]
@@ -171,63 +215,36 @@ class DeterministicTables(Tables):
             self.memory.array(Int32, rows),
         )
 
-    def _matrix(self, rows: Iterable[Row]) -> Matrix:
-        starts, columns, weights = [0], list[int](), list[float]()
-        for row in rows:
-            columns += row
-            weights += row.values()
-            starts.append(len(columns))
-        array = self.memory.array
-        return Matrix(array(Int32, starts), array(Int32, columns), array(float, weights))
+    def routines(self) -> Routines:
+        """Their addresses in this process. In a cell, a current that changes at each step leaves
+        no smooth past to use, and the tolerances are wider than a ramp."""
+        system = self._template
+        rates_vary = system.rates_read_state or system.rates_read_time
+        alone = not (self.plan.coupled or self.plan.ions)
+        return Routines(
+            multistep=bdf.take_step.address if alone else 0,
+            iterate=0 if self._complete else implicit.iterate.address,
+            bound_rates=features.bound_rates.address if rates_vary else 0,
+            ramps=sliding.evaluate_with_ramps.address if alone and system.rates_read_state else 0,
+            feedback=feedback.update_columns.address if len(system.feedback) else 0,
+            watch=conditions.watch.address if len(system.watched) else 0,
+        )
 
     def new_system(self, memory: Memory) -> System:
         system = System.from_buffer_copy(self._template)
         system.port = self.new_port(memory, loop.advance.address)
         system.sheet = self.formulas.new_sheet(memory)
         system.agenda = self.new_agenda(memory)
-        rates, first = [], 0
-        for group in self.groups:
-            stop = first + len(group.reactions)
-            rates.append(
-                Rate(group.rate.formula, group.uncapped, first, stop, group.token is not None)
-            )
-            first = stop
-        system.rates = memory.array(Rate, rates)
+        system.routines = self.routines()
+        system.rates = memory.array(Rate, self._rates)
         system.ions = memory.array(Ion, self._ions)
-        size, entries = self.unknowns + 1, len(self._pattern.columns)
-        system.amounts = _polynomials(memory, size)
-        system.readings = _polynomials(memory, len(self._readout))
-        cells = len(system.sheet.values)
-        system.enclosures = Enclosures(
-            low=memory.zeros(float, cells * POINTS),
-            high=memory.zeros(float, cells * POINTS),
-            abrupt=memory.zeros(bool, cells),
-            false_alarms=memory.zeros(float, cells),
-            last_value=memory.zeros(float, cells),
-            work=memory.zeros(float, POINTS),
-        )
-        for vector in ("rounding", "trial", "k1", "k2", "f0", "f1", "f2", "time_derivative"):
-            setattr(system, vector, memory.zeros(float, size))
-        system.amounts.start[self.unknowns] = system.trial[self.unknowns] = 1.0
-        system.scratch = memory.zeros(float, size + len(self._readout))
-        system.flux = memory.zeros(float, first)
-        system.unseen_flux = memory.zeros(float, first)
-        system.partials = memory.zeros(float, first * system.order)
-        system.jacobian = memory.zeros(float, entries)
-        system.factors = memory.array(
-            Factors,
-            (
-                Factors(
-                    Matrix(
-                        self._pattern.starts, self._pattern.columns, memory.zeros(float, entries)
-                    )
-                )
-                for _ in range(KEPT_FACTORISATIONS)
-            ),
-        )
+        allocate(system, self._pattern, memory)
         return system
 
 
-def _polynomials(memory: Memory, count: int) -> Polynomials:
-    terms = [Vector(memory.zeros(float, count)) for _ in range(HIGHEST_DEGREE)]
-    return Polynomials(memory.zeros(float, count), memory.array(Vector, terms))
+def _padded(reactants: list[tuple[int, ...]], padding: int) -> Indices:
+    """A row for each place among a reaction's reactants, and at least two."""
+    lengths = np.fromiter(map(len, reactants), np.int64)
+    padded = np.full((len(reactants), lengths.max(initial=2)), padding)
+    padded[np.arange(padded.shape[1]) < lengths[:, None]] = list(chain.from_iterable(reactants))
+    return padded.T

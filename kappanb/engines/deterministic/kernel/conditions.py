@@ -16,7 +16,7 @@ from kappanb.engines.kernel.agenda import Trigger, next_due, short_of
 from kappanb.engines.kernel.intervals import SAMPLES, TRIES, stalled
 from kappanb.engines.kernel.port import spend
 from kappanb.engines.kernel.sheet import TIME, evaluate
-from kappanb.native import inlined, kernel
+from kappanb.native import call, entry, inlined, kernel
 
 
 @inlined
@@ -42,20 +42,29 @@ def read_at(system: System, elapsed: float) -> None:
 @kernel
 def first_due(system: System, stride: float, end: float) -> float:
     """When, within the stride, a trigger's time comes or its condition changes; else inf."""
-    agenda, start = system.agenda, system.origin + system.elapsed
     until = min(system.origin + (system.elapsed + stride), short_of(end))
     read_at(system, system.elapsed)
-    due = next_due(agenda, system.sheet, until)
+    due = next_due(system.agenda, system.sheet, until)
+    system.change_time = math.inf
+    if system.routines.watch:
+        call(system.routines.watch, system, min(due, until))
+    return min(due, system.change_time)
+
+
+@entry
+def watch(system: System, stop: float) -> int:
+    """Set `change_time`, if a condition that reads more than the time changes up to `stop`."""
+    agenda, start = system.agenda, system.origin + system.elapsed
     # The sum of the steps may round to the other side of a time that a condition names.
     if abs(system.intervened_at - start) <= 1e-13 * abs(start):
         start = system.intervened_at
     for index in system.watched:
         if agenda.triggers[index].live:
-            change = _first_change(system, agenda.triggers[index], start, min(due, until))
-            if change < due:
-                due = change
-                agenda.searched = min(agenda.searched, due)
-    return due
+            change = _first_change(system, agenda.triggers[index], start, stop)
+            if change < system.change_time:
+                system.change_time = stop = change
+                agenda.searched = min(agenda.searched, change)
+    return 0
 
 
 @inlined
@@ -113,7 +122,7 @@ def _may_differ(system: System, trigger: Trigger, start: float, now: float, ahea
         if range_of(enclosures, cells[row])[0] < 0:
             for at in range(cells[row] * POINTS, cells[row] * POINTS + points):
                 low[at], high[at] = 0.0, max(high[at], 0.0)
-    enclose(enclosures, system.sheet, trigger.condition)
+    enclose(enclosures, system.sheet, trigger.condition, False)
     spend(system.port, 4)
     lowest, highest = range_of(enclosures, trigger.condition.cell)
     truth = 1.0 if trigger.holds else 0.0

@@ -20,12 +20,24 @@ GRADUAL = 0.5
 
 
 @struct
+class Comparison(Struct):
+    """Of a cell that says whether one value is less than another."""
+
+    ramp: float  # the margin from which it is wholly true, while an amount slides along it
+    holds: bool
+    reversals: int
+    farthest: float  # its margin has been from 0 while those were counted
+    farthest_before: float
+
+
+@struct
 class Enclosures(Struct):
     low: Array[float]  # POINTS for each cell of the sheet
     high: Array[float]
     abrupt: Array[bool]  # the cell's own operation may jump, bend or vary steeply
     false_alarms: Array[float]  # steps that were shortened for that, while the value stayed
     last_value: Array[float]
+    comparisons: Array[Comparison]
     work: Array[float]
     points: int  # in use
 
@@ -54,13 +66,20 @@ def hold_operands(enclosures: Enclosures, sheet: Sheet, formula: Formula) -> Non
 
 
 @kernel
-def enclose(enclosures: Enclosures, sheet: Sheet, formula: Formula) -> None:
+def enclose(enclosures: Enclosures, sheet: Sheet, formula: Formula, with_ramps: bool) -> None:
     for step in formula.instructions:
         cell, value = step.target, sheet.values[step.target]
         enclosures.abrupt[cell] = False
         if sheet.pinned[cell]:
             set_range(enclosures, cell, value, value)
             continue
+        if with_ramps and enclosures.comparisons[cell].ramp:
+            least, most = difference(enclosures, step.b, step.a)
+            ramp = enclosures.comparisons[cell].ramp
+            if most > 0 and least < ramp:
+                set_range(enclosures, cell, 0.0, 1.0)
+                enclosures.abrupt[cell] = least < 0 or most > ramp
+                continue
         a, b = range_of(enclosures, step.a), range_of(enclosures, step.b)
         if not _by_points(enclosures, step, a, b):
             result = image(step.operator, a, b, range_of(enclosures, step.c))
@@ -88,7 +107,7 @@ def _by_points(enclosures: Enclosures, step: Instruction, a: Interval, b: Interv
     elif operator == ops.CHOOSE and a[0] == a[1]:
         source = step.b if a[0] != 0 else step.c
     elif operator == ops.LESS or operator == ops.MINIMUM or operator == ops.MAXIMUM:
-        least, most = _difference(enclosures, step.a, step.b)
+        least, most = difference(enclosures, step.a, step.b)
         if not (most < 0 or least >= 0 or (most == 0 and operator != ops.LESS)):
             return False
         if operator == ops.LESS:
@@ -111,8 +130,8 @@ def _by_points(enclosures: Enclosures, step: Instruction, a: Interval, b: Interv
     return True
 
 
-@inlined
-def _difference(enclosures: Enclosures, one: int, other: int) -> Interval:
+@kernel
+def difference(enclosures: Enclosures, one: int, other: int) -> Interval:
     least, most = math.inf, -math.inf
     for point in range(enclosures.points):
         lowest = enclosures.low[one * POINTS + point] - enclosures.high[other * POINTS + point]

@@ -9,6 +9,7 @@ import math
 
 from kappanb.engines.deterministic.kernel.enclosures import (
     POINTS,
+    difference,
     enclose,
     hold_operands,
     range_of,
@@ -17,10 +18,16 @@ from kappanb.engines.deterministic.kernel.enclosures import (
 from kappanb.engines.deterministic.kernel.kinetics import PRESENT, ROUNDING, mass_action, set_time
 from kappanb.engines.deterministic.kernel.linear import multiply
 from kappanb.engines.deterministic.kernel.polynomials import control_points, value_at
+from kappanb.engines.deterministic.kernel.sliding import (
+    ABSOLUTE_WIDTH,
+    RELATIVE_WIDTH,
+    REVERSALS,
+    update_ramp,
+)
 from kappanb.engines.deterministic.kernel.state import Rate, System
 from kappanb.engines.kernel.intervals import image
-from kappanb.engines.kernel.sheet import TIME, Formula, evaluate
-from kappanb.native import inlined, kernel
+from kappanb.engines.kernel.sheet import LESS, TIME, Formula, evaluate
+from kappanb.native import call, entry, inlined, kernel
 
 RESOLUTION = 1e-15  # of the clock, relative to its reading
 # Bounds that stay loose, as those of x * x < x ^ 2 + 1, would keep the steps short for ever. After
@@ -34,8 +41,7 @@ PROBE = (math.sqrt(5) - 1) / 2  # a fraction of the step at which no factor is 0
 @kernel
 def accepts(system: System, size: float, error: float) -> bool:
     """Whether to keep the step in `amounts`, which ends at `trial`, given its estimated error."""
-    at_resolution = size <= RESOLUTION * max(abs(system.origin), 1.0)
-    if not (error <= 1 or (at_resolution and error < math.inf)):
+    if not (error <= 1 or (at_resolution(system, size) and error < math.inf)):
         return False
     system.size = size
     amounts, readings = system.amounts, system.readings
@@ -43,17 +49,54 @@ def accepts(system: System, size: float, error: float) -> bool:
     multiply(system.readout, amounts.start, readings.start)
     for term in range(amounts.degree):
         multiply(system.readout, amounts.terms[term].values, readings.terms[term].values)
-    if not (system.rates_read_state or system.rates_read_time):
-        return error <= 1
+    if system.routines.bound_rates:
+        return bool(call(system.routines.bound_rates, system, error))
+    return error <= 1
+
+
+@inlined
+def at_resolution(system: System, size: float) -> bool:
+    return size <= RESOLUTION * max(abs(system.origin), 1.0)
+
+
+@entry
+def bound_rates(system: System, error: float) -> int:
+    """Whether to keep the step. A jump is crossed at last, in one that the clock can just tell."""
+    shortest = at_resolution(system, system.size)
     unseen = _unseen_error(system, False)
     _count_false_alarms(system, unseen > 1 / 64)
-    accepted = at_resolution if unseen > 1 else error <= 1
+    accepted = shortest if unseen > 1 else error <= 1
     for rate in system.rates:
-        if accepted and not at_resolution and _turns_negative(system, rate):
+        if accepted and not shortest and _turns_negative(system, rate):
             accepted = False
     if accepted and len(system.ions) and system.rates_read_state:
         system.near_feature = _unseen_error(system, True) > 1
-    return accepted
+    elif accepted and system.routines.ramps:
+        _update_ramps(system)
+    return int(accepted)
+
+
+@inlined
+def _update_ramps(system: System) -> None:
+    enclosures, formula, near = system.enclosures, system.varying_rates, system.sliding
+    for step in formula.instructions:
+        near |= enclosures.comparisons[step.target].reversals >= REVERSALS
+    if not near:
+        return
+    end = system.origin + system.size
+    enclose_inputs(system, formula, 1.0, 1.0, end, end)
+    for cell in system.readout_cells:
+        reading = enclosures.low[cell * POINTS]
+        half = (RELATIVE_WIDTH * abs(reading) + ABSOLUTE_WIDTH) / 2
+        set_range(enclosures, cell, reading - half, reading + half)
+    enclose(enclosures, system.sheet, formula, False)
+    system.sliding = False
+    for step in formula.instructions:
+        if step.operator == LESS:
+            least, most = difference(enclosures, step.b, step.a)
+            if update_ramp(enclosures.comparisons[step.target], (least + most) / 2, most - least):
+                system.whole_steps = -1  # the ODEs have changed, so this step is no past of theirs
+            system.sliding |= enclosures.comparisons[step.target].ramp > 0
 
 
 @inlined
@@ -120,7 +163,7 @@ def _unseen_error(system: System, lagging: bool) -> float:
     enclose_inputs(system, formula, 0.0, 1.0, system.origin, system.origin + system.size)
     if lagging:
         _allow_for_lag(system)
-    enclose(enclosures, system.sheet, formula)
+    enclose(enclosures, system.sheet, formula, True)
     for step in formula.instructions:
         if enclosures.abrupt[step.target]:
             _spread_of_rates(system)
@@ -176,12 +219,12 @@ def _error_from_spread(system: System) -> float:
         for reaction in range(rate.first, rate.stop):
             action = max(mass_action(system, reaction, start), mass_action(system, reaction, end))
             matters = uncertain and action > (PRESENT if highest - lowest == math.inf else 0.0)
-            system.unseen_flux[reaction] = (highest - lowest) * action if matters else 0.0
+            system.flux[reaction] = (highest - lowest) * action if matters else 0.0
     worst, changes = 0.0, system.stoichiometry
     for i in range(system.unknowns):
         flux = 0.0
-        for entry in range(changes.starts[i], changes.starts[i + 1]):
-            flux += abs(changes.weights[entry]) * system.unseen_flux[changes.columns[entry]]
+        for at in range(changes.starts[i], changes.starts[i + 1]):
+            flux += abs(changes.weights[at]) * system.flux[changes.columns[at]]
         allowed = system.absolute_tolerance + system.relative_tolerance * abs(end[i])
         worst = max(worst, flux * system.size / allowed)
     return worst

@@ -1,19 +1,23 @@
 """Mass-action kinetics: the right-hand side of the ODEs, and its Jacobian.
 
-The derivative is the stoichiometry times the fluxes, so it conserves whatever the rules conserve.
+The derivative is a matrix times products of amounts. Each column is a sum of reactions, so it
+conserves whatever the rules conserve, up to rounding.
 """
 
 import math
 
-from kappanb.engines.deterministic.kernel.linear import multiply
+from kappanb.engines.deterministic.kernel.linear import multiply, multiply_rows
 from kappanb.engines.deterministic.kernel.state import Ion, Rate, System
 from kappanb.engines.kernel.port import Request, ask
 from kappanb.engines.kernel.sheet import CHOOSE, TIME, Sheet, evaluate
-from kappanb.native import Array, inlined, kernel
+from kappanb.native import Array, call, inlined, kernel
 
 SCARCE = 1e-3  # molecules: below this, an outward current starves
 PRESENT = 1e-9  # molecules
 ROUNDING = 1e-6  # of its largest value: so far a rate may fall below 0
+# A slope is a rounded sum of rate constants, and so leaks a little of what passes through it.
+# Before that can reach a hundredth of the tolerance, the derivative is summed reaction by reaction.
+SUM_ROUNDING = 1e-14
 LARGEST_RATE = 1e200  # per ms: beyond this, its products with amounts and steps may overflow
 
 
@@ -23,38 +27,78 @@ def set_time(system: System, time: float) -> None:
 
 
 @kernel
-def _prepare_rates(system: System, time: float, y: Array[float]) -> None:
-    """Put on the sheet what the rates read."""
+def _evaluate_rates(system: System, time: float, y: Array[float]) -> None:
     set_time(system, time)
     if system.rates_read_state:
         multiply(system.readout, y, system.scratch)
         for row in range(len(system.readout_cells)):
             system.sheet.values[system.readout_cells[row]] = system.scratch[row]
-
-
-@inlined
-def _constant(system: System, rate: Rate) -> float:
-    value = evaluate(system.sheet, rate.formula)
-    return 0.0 if math.isnan(value) else value
+    if system.routines.ramps:
+        call(system.routines.ramps, system)
+    else:
+        evaluate(system.sheet, system.varying_rates)
+    reweigh = False
+    for index in range(len(system.rates)):
+        rate = system.rates[index]
+        value = system.sheet.values[rate.formula.cell]
+        value = 0.0 if math.isnan(value) else value
+        reweigh |= not rate.varies and value != system.constants[index]
+        system.constants[index] = value
+    if reweigh:
+        multiply(system.weighting, system.constants, system.slopes.weights)
 
 
 @inlined
 def mass_action(system: System, reaction: int, y: Array[float]) -> float:
-    reactants, first = system.reactants, reaction * system.order
-    product = system.multiplicity[reaction] * y[reactants[first]] * y[reactants[first + 1]]
-    for position in range(first + 2, first + system.order):
-        product *= y[reactants[position]]
+    product = system.multiplicity[reaction]
+    for position in range(system.order):
+        product *= y[system.reactants[position * len(system.multiplicity) + reaction]]
     return product
 
 
 @kernel
+def update_monomials(system: System, y: Array[float]) -> None:
+    monomials, factors, first = system.monomials, system.monomial_factors, system.unknowns + 1
+    products = len(monomials) - first
+    for i in range(first):
+        monomials[i] = y[i]
+    for i in range(products):
+        monomials[first + i] = y[factors[i]] * y[factors[products + i]]
+    for position in range(2, system.order):
+        for i in range(products):
+            monomials[first + i] *= y[factors[position * products + i]]
+    stop = len(monomials)
+    for index in range(len(system.rates) - 1 if _rates_vary(system) else -1, -1, -1):
+        rate = system.rates[index]
+        for _ in range(rate.stop - rate.first if rate.varies else 0):
+            stop -= 1
+            monomials[stop] *= system.constants[index]
+
+
+@inlined
+def _rates_vary(system: System) -> bool:
+    return len(system.varying_rates.instructions) > 0
+
+
+@inlined
+def firing_rates(system: System, f: Array[float]) -> None:
+    """Fill the entries that follow the unknowns', from the monomials as they are."""
+    multiply_rows(system.slopes, system.unknowns + 1, len(f), system.monomials, f)
+
+
+@kernel
 def derivative(system: System, time: float, y: Array[float], f: Array[float]) -> None:
-    _prepare_rates(system, time, y)
-    for rate in system.rates:
-        constant = _constant(system, rate)
-        for reaction in range(rate.first, rate.stop):
-            system.flux[reaction] = constant * mass_action(system, reaction, y)
-    multiply(system.stoichiometry, system.flux, f)
+    """After `check_rates`, which evaluates the rates that do not vary."""
+    if _rates_vary(system):
+        _evaluate_rates(system, time, y)
+    update_monomials(system, y)
+    if system.turnover * SUM_ROUNDING < system.relative_tolerance:
+        multiply_rows(system.slopes, 0, system.unknowns, system.monomials, f)
+    else:
+        for index in range(len(system.rates)):
+            for reaction in range(system.rates[index].first, system.rates[index].stop):
+                system.flux[reaction] = system.constants[index] * mass_action(system, reaction, y)
+        multiply(system.stoichiometry, system.flux, f)
     for ion in system.ions:
         if ion.assumed >= 0:
             f[ion.entering] += ion.assumed
@@ -73,8 +117,10 @@ def total_of(ion: Ion, y: Array[float]) -> float:
 
 
 @kernel
-def check_rates(system: System, y: Array[float]) -> None:
-    """After `derivative`. A rate matters only while there is something for it to act on."""
+def check_rates(system: System) -> None:
+    """At the start of a step. A rate matters only while there is something for it to act on."""
+    y = system.amounts.start
+    _evaluate_rates(system, system.origin, y)
     for index in range(len(system.rates)):
         rate = system.rates[index]
         value = system.sheet.values[rate.formula.cell]
@@ -83,7 +129,7 @@ def check_rates(system: System, y: Array[float]) -> None:
         if value < math.inf:
             rate.largest = max(rate.largest, value)
         negative = value < -ROUNDING * rate.largest and not rate.signed
-        rate.overflowed = _overflows(system.sheet, rate)
+        rate.overflowed = len(rate.formula.instructions) > 0 and _overflows(system.sheet, rate)
         if math.isnan(value) or negative or rate.overflowed:
             for reaction in range(rate.first, rate.stop):
                 if mass_action(system, reaction, y) > PRESENT:
@@ -104,7 +150,7 @@ def _overflows(sheet: Sheet, rate: Rate) -> bool:
     """An infinity that the model spells out, or gets from a division by 0, is no overflow."""
     values, steps, cell = sheet.values, rate.formula.instructions, rate.uncapped
     if not math.isinf(values[cell]):
-        return len(steps) > 0 and abs(values[rate.formula.cell]) > LARGEST_RATE
+        return abs(values[rate.formula.cell]) > LARGEST_RATE
     for index in range(len(steps) - 1, -1, -1):  # back to where the infinity began
         step = steps[index]
         if step.target == cell and not sheet.pinned[cell]:
@@ -117,43 +163,43 @@ def _overflows(sheet: Sheet, rate: Rate) -> bool:
     return False
 
 
+@inlined
+def rates_have_moved(system: System) -> bool:
+    """So far that the Jacobian would damp what is no longer stiff, or the other way round."""
+    for index in range(len(system.rates) if _rates_vary(system) else 0):
+        before = system.rates[index].in_jacobian
+        if abs(system.constants[index] - before) > abs(before) / 2:
+            return True
+    return False
+
+
 @kernel
-def update_jacobian(system: System, time: float) -> None:
-    """At the start of the step, where `f0` is the derivative."""
-    y, order = system.amounts.start, system.order
-    _prepare_rates(system, time, y)
-    for rate in system.rates:
-        constant = _constant(system, rate)
-        for reaction in range(rate.first, rate.stop):
-            for varied in range(reaction * order, (reaction + 1) * order):
+def update_jacobian(system: System) -> None:
+    """At the start of the step."""
+    y, reactions = system.amounts.start, len(system.multiplicity)
+    _evaluate_rates(system, system.origin, y)
+    partials, reactants = system.partials, system.reactants
+    for index in range(len(system.rates)):
+        rate = system.rates[index]
+        rate.in_jacobian = constant = system.constants[index]
+        for varied in range(rate.order):
+            for reaction in range(rate.first, rate.stop):
                 partial = constant * system.multiplicity[reaction]
-                for other in range(reaction * order, (reaction + 1) * order):
-                    partial *= 1.0 if other == varied else y[system.reactants[other]]
-                system.partials[varied] = partial
+                for other in range(rate.order):
+                    if other != varied:
+                        partial *= y[reactants[other * reactions + reaction]]
+                partials[varied * reactions + reaction] = partial
     multiply(system.assembly, system.partials, system.jacobian)
+    system.fastest = 0.0
+    for entry in system.diagonal:
+        system.fastest = max(system.fastest, abs(system.jacobian[entry]))
     for ion in system.ions:
         free = abs(total_of(ion, y)) + SCARCE
         for species in ion.free:
             slope = min(ion.assumed, 0.0) * (free - abs(y[species])) / (free * free)
             system.jacobian[system.diagonal[species]] += slope
-    for column in system.feedback:
-        _column_by_differences(system, time, column)
+    if system.routines.feedback:
+        call(system.routines.feedback, system)
     system.jacobian_age = 0
     for factors in system.factors:
-        factors.size = 0.0
-
-
-@inlined
-def _column_by_differences(system: System, time: float, column: int) -> None:
-    y, pattern = system.amounts.start, system.factors[0].matrix
-    kept = y[column]
-    y[column] += 1e-7 * abs(kept) + system.absolute_tolerance
-    step = y[column] - kept
-    derivative(system, time, y, system.f1)
-    y[column] = kept
-    # The pattern is symmetric, so a row's columns are also the column's rows.
-    for mirror in range(pattern.starts[column], pattern.starts[column + 1]):
-        row = pattern.columns[mirror]
-        for entry in range(pattern.starts[row], pattern.starts[row + 1]):
-            if pattern.columns[entry] == column:
-                system.jacobian[entry] = (system.f1[row] - system.f0[row]) / step
+        factors.scale = 0.0

@@ -1,6 +1,6 @@
 """Compressed sparse rows, and Doolittle's LU decomposition without pivoting.
 
-A row's columns ascend, and the pattern of a matrix that is factorised has room for its fill.
+A row's columns ascend. Fill for which the pattern has no room is dropped.
 """
 
 from kappanb.native import Array, Int32, Struct, inlined, kernel, struct
@@ -27,9 +27,16 @@ def _dot(matrix: Matrix, start: int, stop: int, x: Array[float]) -> float:
     return even + odd
 
 
-@kernel
+@inlined
 def multiply(matrix: Matrix, x: Array[float], product: Array[float]) -> None:
-    for row in range(len(matrix.starts) - 1):
+    multiply_rows(matrix, 0, len(matrix.starts) - 1, x, product)
+
+
+@kernel
+def multiply_rows(
+    matrix: Matrix, first: int, stop: int, x: Array[float], product: Array[float]
+) -> None:
+    for row in range(first, stop):
         product[row] = _dot(matrix, matrix.starts[row], matrix.starts[row + 1], x)
 
 
@@ -43,8 +50,12 @@ def factorise(matrix: Matrix, diagonal: Array[Int32], scratch: Array[float]) -> 
         for entry in range(starts[row], diagonal[row]):
             pivot = columns[entry]
             factor = scratch[pivot] = scratch[pivot] * weights[diagonal[pivot]]
-            if factor != 0:
-                for above in range(diagonal[pivot] + 1, starts[pivot + 1]):
+            first, stop = diagonal[pivot] + 1, starts[pivot + 1]
+            if stop - first == len(diagonal) - 1 - pivot:  # a full row, as the last ones are
+                for above in range(stop - first):
+                    scratch[pivot + 1 + above] -= factor * weights[first + above]
+            elif factor != 0:
+                for above in range(first, stop):
                     scratch[columns[above]] -= factor * weights[above]
         scratch[row] = 1 / scratch[row]
         for entry in range(starts[row], starts[row + 1]):

@@ -10,15 +10,17 @@ import math
 from kappanb.engines.deterministic.kernel.conditions import first_due, read_at
 from kappanb.engines.deterministic.kernel.kinetics import total_of
 from kappanb.engines.deterministic.kernel.linear import multiply
-from kappanb.engines.deterministic.kernel.polynomials import change_at
-from kappanb.engines.deterministic.kernel.rosenbrock import LONGEST, take_step
-from kappanb.engines.deterministic.kernel.state import System
+from kappanb.engines.deterministic.kernel.polynomials import changes_at
+from kappanb.engines.deterministic.kernel.rosenbrock import take_step
+from kappanb.engines.deterministic.kernel.state import LONGEST, System
 from kappanb.engines.kernel.agenda import intervene, short_of
 from kappanb.engines.kernel.port import RUNNING, pass_time
 from kappanb.engines.kernel.sheet import VOLTAGE, evaluate
-from kappanb.native import entry, inlined, kernel
+from kappanb.native import call, entry, inlined, kernel
 
 COUNT, COMMIT, INTERVENE = range(3)
+# A multistep method needs a smooth past, so a one-step method makes so many steps first.
+STARTING_STEPS = 3
 
 
 @entry
@@ -35,13 +37,14 @@ def advance(system: System, duration: float) -> int:
         if due < math.inf:
             stride = min(max(due - system.origin - system.elapsed, 0.0), stride)
         finished = stride == system.size - system.elapsed
-        system.elapsed += stride
+        system.elapsed = system.size if finished else system.elapsed + stride
         remaining -= stride
         for index in range(len(system.ions)):
             system.ions[index].owed += (port.influx[index] - system.ions[index].assumed) * stride
         if finished:
             system.steady_for = min(2 * system.steady_for, LONGEST)
-        if finished or due < math.inf:
+        # From a new start, rounding cannot take an amount back across its threshold.
+        if finished or system.change_time == due < math.inf:
             _commit(system)
         if system.agenda.live:
             _read_present(system)
@@ -83,7 +86,12 @@ def _begin_step(system: System) -> None:
         ):
             system.jacobian_age = system.jacobian_life
         ion.assumed = influx
-    take_step(system)
+    multistep = system.routines.multistep
+    if multistep and system.whole_steps >= STARTING_STEPS and call(multistep, system):
+        system.jacobian_age = system.jacobian_life
+    elif system.port.status == RUNNING:
+        system.multistep.running = False
+        take_step(system)
     system.stepping = system.port.status == RUNNING
 
 
@@ -92,18 +100,19 @@ def _commit(system: System) -> None:
     """Make the present the start of the next step."""
     if not system.stepping:
         return
-    y, rounding, fraction = system.amounts.start, system.rounding, system.elapsed / system.size
+    y, rounding, changes = system.amounts.start, system.rounding, system.scratch
+    changes_at(system.amounts, system.elapsed / system.size, changes)
     # Kahan's sum, or the short steps before a threshold would never reach it.
-    for index in range(system.unknowns):
-        change = change_at(system.amounts, index, fraction) - rounding[index]
+    for index in range(len(y)):
+        change = changes[index] - rounding[index]
         later = y[index] + change
         rounding[index] = (later - y[index]) - change
         y[index] = later
     for ion in system.ions:
         y[ion.entering] += ion.owed
         ion.owed = 0.0
-    for rate in system.rates:
-        rate.fired += rate.flow * system.elapsed
+    system.whole_steps = system.whole_steps + 1 if system.elapsed == system.size else 0
+    system.turnover += system.fastest * system.elapsed
     system.origin += system.elapsed
     system.stepping, system.elapsed = False, 0.0
 
@@ -136,7 +145,8 @@ def command(system: System, what: int) -> None:
     elif what == COMMIT:
         _commit(system)
         system.jacobian_age = system.jacobian_life
-        for index in range(system.unknowns):
+        system.whole_steps = 0
+        for index in range(len(system.rounding)):
             system.rounding[index] = 0.0
     else:
         _intervene(system, system.origin + system.elapsed)

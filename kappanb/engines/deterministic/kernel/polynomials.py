@@ -6,7 +6,7 @@ coefficients there, which are called its control points.
 
 from kappanb.native import Array, Struct, inlined, kernel, struct
 
-HIGHEST_DEGREE = 2
+HIGHEST_DEGREE = 5
 
 
 @struct
@@ -22,16 +22,22 @@ class Polynomials(Struct):
 
 
 @inlined
-def change_at(polynomials: Polynomials, index: int, fraction: float) -> float:
+def value_at(polynomials: Polynomials, index: int, fraction: float) -> float:
     change = 0.0
     for term in range(polynomials.degree - 1, -1, -1):
         change = (change + polynomials.terms[term].values[index]) * fraction
-    return change
+    return polynomials.start[index] + change
 
 
 @inlined
-def value_at(polynomials: Polynomials, index: int, fraction: float) -> float:
-    return polynomials.start[index] + change_at(polynomials, index, fraction)
+def changes_at(polynomials: Polynomials, fraction: float, changes: Array[float]) -> None:
+    """Of all of them, since the start."""
+    for index in range(len(polynomials.start)):
+        changes[index] = 0.0
+    for term in range(polynomials.degree - 1, -1, -1):
+        values = polynomials.terms[term].values
+        for index in range(len(values)):
+            changes[index] = (changes[index] + values[index]) * fraction
 
 
 @kernel

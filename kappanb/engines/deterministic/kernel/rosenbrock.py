@@ -8,41 +8,43 @@ Step sizes are powers of two, so that factorisations are used again.
 import math
 
 from kappanb.engines.deterministic.kernel.features import accepts
+from kappanb.engines.deterministic.kernel.implicit import factorise_for, solve_with
 from kappanb.engines.deterministic.kernel.kinetics import (
     check_rates,
     derivative,
+    firing_rates,
+    rates_have_moved,
     update_jacobian,
 )
-from kappanb.engines.deterministic.kernel.linear import Matrix, factorise, solve
-from kappanb.engines.deterministic.kernel.state import System
+from kappanb.engines.deterministic.kernel.state import LONGEST, SHORTEST, Factors, System
 from kappanb.engines.kernel.port import RUNNING, Request, ask, spend
 from kappanb.native import inlined, kernel
 
 GAMMA = 1 / (2 + math.sqrt(2))
 E32 = 6 + math.sqrt(2)
-LONGEST, SHORTEST = 2.0**30, 2.0**-120
 
 
 @kernel
 def take_step(system: System) -> None:
     """Fill the polynomials with the longest step from `origin` that is accurate enough."""
     time, y = system.origin, system.amounts.start
+    check_rates(system)
     derivative(system, time, y, system.f0)
-    check_rates(system, y)
     size = system.next_size
     while size >= 2 * system.steady_for:
         size /= 2
     system.jacobian_age += 1
-    if system.jacobian_age > system.jacobian_life:
-        update_jacobian(system, time)
+    if system.jacobian_age > system.jacobian_life or rates_have_moved(system) or system.sliding:
+        update_jacobian(system)
     while system.port.status == RUNNING:
         error = _attempt(system, time, size)
         if accepts(system, size, error):
             if error < 1 / 12:
                 system.next_size = max(system.next_size, min(2 * size, LONGEST))
             break
+        system.whole_steps = 0
         if error > 1 and system.jacobian_age:
-            update_jacobian(system, time)
+            update_jacobian(system)
         else:
             size = system.next_size = size / (2 if error < 8 else 8)
         if size < SHORTEST:
@@ -57,19 +59,12 @@ def _update_time_derivative(system: System, time: float, size: float) -> None:
         slope[i] = (slope[i] - system.f0[i]) / (later - time) if later > time else 0.0
 
 
-@kernel
-def _factors(system: System, size: float) -> Matrix:
+@inlined
+def _factors(system: System, size: float) -> Factors:
     factors = system.factors[int(math.log2(size) + 1024.5) % len(system.factors)]
-    if factors.size != size:
-        weights = factors.matrix.weights
-        for entry in range(len(weights)):
-            weights[entry] = -GAMMA * size * system.jacobian[entry]
-        for entry in system.diagonal:
-            weights[entry] += 1
-        factorise(factors.matrix, system.diagonal, system.scratch)
-        factors.size = size
-        spend(system.port, len(weights))
-    return factors.matrix
+    if factors.scale != GAMMA * size:
+        factorise_for(system, factors, GAMMA * size)
+    return factors
 
 
 @kernel
@@ -82,18 +77,14 @@ def _attempt(system: System, time: float, size: float) -> float:
     factors, unknowns = _factors(system, size), range(system.unknowns)
     for i in unknowns:
         k1[i] = f0[i] + GAMMA * size * system.time_derivative[i]
-    solve(factors, system.diagonal, k1)
+    solve_with(system, factors, k1, size)
     for i in unknowns:
         trial[i] = y[i] + size / 2 * k1[i]
     derivative(system, time + size / 2, trial, f1)
-    for rate in system.rates:
-        flow = 0.0
-        for reaction in range(rate.first, rate.stop):
-            flow += system.flux[reaction]
-        rate.flow = flow
+    firing_rates(system, f1)
     for i in unknowns:
         k2[i] = f1[i] - k1[i]
-    solve(factors, system.diagonal, k2)
+    solve_with(system, factors, k2, size)
     for i in unknowns:
         k2[i] += k1[i]
         trial[i] = y[i] + size * k2[i]
@@ -102,13 +93,15 @@ def _attempt(system: System, time: float, size: float) -> float:
         f2[i] += (
             GAMMA * size * system.time_derivative[i] - E32 * (k2[i] - f1[i]) - 2 * (k1[i] - f0[i])
         )
-    solve(factors, system.diagonal, f2)
-    spend(system.port, 4 + (len(system.flux) + len(system.jacobian)) // 16)
+    solve_with(system, factors, f2, size)
+    spend(system.port, 4 + (len(system.multiplicity) + len(system.jacobian)) // 16)
     system.amounts.degree = 2
     linear, quadratic = system.amounts.terms[0].values, system.amounts.terms[1].values
     for i in unknowns:
         quadratic[i] = size / (1 - 2 * GAMMA) * (k2[i] - k1[i])
         linear[i] = size * k2[i] - quadratic[i]
+    for i in range(system.unknowns + 1, len(linear)):
+        linear[i], quadratic[i] = size * f1[i], 0.0
     worst = 0.0
     for i in unknowns:
         allowed = system.absolute_tolerance + system.relative_tolerance * abs(trial[i])

@@ -12,6 +12,8 @@ from kappanb.engines.kernel.port import Port
 from kappanb.engines.kernel.sheet import Formula, Sheet
 from kappanb.native import Array, Int32, Struct, struct
 
+LONGEST, SHORTEST = 2.0**30, 2.0**-120  # steps, in ms
+
 
 @struct
 class Rate(Struct):
@@ -21,11 +23,12 @@ class Rate(Struct):
     uncapped: Int32  # the cell of the rule's rate, which may be infinite
     first: Int32  # its reactions lie together
     stop: Int32
+    order: Int32  # the most reactants that one has
     signed: bool  # a token's may be negative
+    varies: bool  # with the time, the amounts or V
     overflowed: bool
     largest: float  # so far, as the scale of rounding errors
-    flow: float  # the reactions' sum in the middle of the step
-    fired: float
+    in_jacobian: float  # its value there
 
 
 @struct
@@ -41,10 +44,53 @@ class Ion(Struct):
 
 @struct
 class Factors(Struct):
-    """Of I - gamma h J, for one step size."""
+    """Of I - scale J."""
 
     matrix: Matrix
+    scale: float  # 0 once J has changed
+
+
+@struct
+class Multistep(Struct):
+    """What the backward differentiation formulas keep from step to step."""
+
+    predicted: Array[float]
+    slope: Array[float]  # of the prediction
+    correction: Array[float]
+    last_correction: Array[float]
+    per_tolerance: Array[float]
+    weights: Array[float]
+    running: bool  # the last step was theirs
     size: float
+    error: float
+    equal_steps: int  # since the size or the order changed
+    factors_age: int
+    contraction: float  # of Newton's iteration
+
+
+@struct
+class Krylov(Struct):
+    jacobian: Matrix
+    solution: Array[float]
+    residual: Array[float]
+    shadow: Array[float]
+    direction: Array[float]
+    direction_image: Array[float]
+    image: Array[float]
+    preconditioned: Array[float]
+
+
+@struct
+class Routines(Struct):
+    """The addresses of kernels that only some models need, so that others never compile them.
+    One that is not needed is 0."""
+
+    multistep: int
+    iterate: int
+    bound_rates: int
+    ramps: int
+    feedback: int
+    watch: int
 
 
 @struct
@@ -52,17 +98,21 @@ class System(Struct):
     port: Port
     sheet: Sheet
     agenda: Agenda
+    routines: Routines
     clock_held: bool
 
     # The unknowns are the species and the tokens. After them comes a constant 1, which pads
-    # the reactants of each reaction to `order`.
+    # the reactants of each reaction to `order`, and then the firings at each rate.
     unknowns: int
     order: int
-    reactants: Array[Int32]
+    reactants: Array[Int32]  # the first of each reaction, then the second of each, and so on
     multiplicity: Array[float]
     rates: Array[Rate]
     ions: Array[Ion]
     stoichiometry: Matrix  # unknowns by reactions
+    monomial_factors: Array[Int32]  # laid out as `reactants`
+    slopes: Matrix  # the derivatives by monomials
+    weighting: Matrix  # entries of `slopes` by `constants`
     assembly: Matrix  # entries of the Jacobian by partial derivatives of reactions
     diagonal: Array[Int32]
     feedback: Array[Int32]  # unknowns that rates read, whose columns are taken by differences
@@ -85,8 +135,14 @@ class System(Struct):
     readings: Polynomials
     rounding: Array[float]  # what the amounts have lost in the sum of their steps
     enclosures: Enclosures
+    sliding: bool  # some comparison in a rate has a ramp
+    differencing: bool  # the derivative is being taken for the Jacobian, not for a step
+    fastest: float  # per ms: the largest entry on the Jacobian's diagonal
+    turnover: float  # its integral over the run
     near_feature: bool  # of a rate, so near that the ions may not lag
     intervened_at: float  # when the conditions were last tested
+    change_time: float  # of a watched condition, as last located
+    whole_steps: int  # in a row, with none rejected or cut short
     stepping: bool  # the polynomials hold a step that covers the present
     origin: float  # the time at which that step began
     elapsed: float
@@ -97,9 +153,12 @@ class System(Struct):
     jacobian_age: int
     jacobian_life: int
     factors: Array[Factors]
+    multistep: Multistep
+    krylov: Krylov
 
+    constants: Array[float]  # the rates as last evaluated, with 0 for NaN; then 1
+    monomials: Array[float]
     flux: Array[float]
-    unseen_flux: Array[float]
     partials: Array[float]
     trial: Array[float]
     k1: Array[float]
