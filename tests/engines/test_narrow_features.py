@@ -265,3 +265,22 @@ def test_a_count_that_runs_out_makes_no_rate_negative(rate):
     rules = model(f"%init: 1e3 A() %init: 1 C() A()- @ 1e7 B()+ @ {rate} C()- @ 1 %obs: 'B' |B()|")
     made = kn.simulate(rules, 5, engine="deterministic")["B"].iloc[-1]
     assert made == pytest.approx(1e3 if "1e7" in rate else 0, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("B()+ @ |A()| = 0 [?] 10 [:] 0", "equals a number"),
+        ("%var: 'n' |A()| B()+ @ 'n' <> 17 [?] 10 [:] 0", "equals a number"),
+        ("%mod: [not] |A()| > 0 do $ADD 7 B();", "until an amount is 0"),
+        ("%mod: [T] > 1 && [not] (0 < |A()|) do $ADD 7 B();", "until an amount is 0"),
+        ("%mod: |B()| > 0 do $STOP;", None),
+        ("%mod: |A()| < 0.5 do $STOP;", None),
+        ("B()+ @ [T] = 0 [?] 10 [:] 0", None),
+    ],
+)
+def test_a_test_that_needs_whole_numbers_is_told(text, words, recwarn):
+    rules = model(f"%agent: A() %agent: B() %init: 99 A() A()- @ 1 %obs: 'B' |B()| {text}")
+    kn.simulate(rules, 0.1, engine="deterministic")
+    said = [str(each.message) for each in recwarn if each.category is kn.KappaWarning]
+    assert [words in message for message in said] == ([True] if words else [])

@@ -1,14 +1,15 @@
-"""Refusing what only has a meaning between discrete events."""
+"""Refusing what only has a meaning between discrete events, and warning of what may."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from kappanb.language.diagnostics import NoTwin, Place
 from kappanb.language.expressions import (
     FALSE,
     Count,
     Expression,
+    Number,
     Operation,
     Token,
     Variable,
@@ -20,8 +21,7 @@ def refuse_discrete_features(program: Program) -> None:
     for name in program.observables:
         _check_events(program, [Variable(name)], program.places.get(name))
     for rule in program.rules:
-        rates = [rule.rate, rule.unary_rate or rule.rate, *(c.amount for c in rule.tokens)]
-        _check_events(program, rates, rule.place)
+        _check_events(program, rule.expressions(), rule.place)
     for mod in program.interventions:
         _check_events(program, mod.expressions(), mod.place)
         for part in program.expanded([mod.condition]):
@@ -30,6 +30,38 @@ def refuse_discrete_features(program: Program) -> None:
                 raise no_twin_for("a test that an amount equals a number", mod.place)
         if _follows_events(program, mod):
             raise no_twin_for("an $UPDATE that repeats after every event", mod.place)
+
+
+def whole_number_tests(program: Program) -> Iterator[str]:
+    """Warnings of tests that the twin can make, but that were probably meant for whole counts."""
+    for rule in program.rules:
+        tests = (
+            part for part in program.expanded(rule.expressions()) if isinstance(part, Operation)
+        )
+        if any(test.operator in ("=", "<>") and _reads_state(program, test) for test in tests):
+            yield (
+                f"{rule.place}: this rate tests whether an amount equals a number. The twin's "
+                "amounts are unrounded and seldom do; test a range, as in |A()| < 0.5"
+            )
+    for mod in program.interventions:
+        if _waits_for_none(program, mod.condition, True):
+            yield (
+                f"{mod.place}: this %mod waits until an amount is 0. One that decays in the twin "
+                "gets there only by rounding, if at all; test a range, as in |A()| < 0.5"
+            )
+
+
+def _waits_for_none(program: Program, condition: Expression, wanted: bool) -> bool:
+    """Whether it comes out as `wanted` by an amount that is no longer above 0."""
+    if not isinstance(condition, Operation):
+        return False
+    operator, operands = condition.operator, condition.operands
+    if operator in ("not", "&&", "||"):
+        return any(_waits_for_none(program, o, wanted != (operator == "not")) for o in operands)
+    if operator not in ("<", ">") or wanted:
+        return False
+    lower, higher = operands if operator == "<" else reversed(operands)
+    return lower == Number(0.0) and _reads_state(program, higher)
 
 
 def no_twin_for(feature: str, place: Place | None) -> NoTwin:

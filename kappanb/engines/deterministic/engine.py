@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import deque
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from kappanb.engines import species
 from kappanb.engines.compiled import CompiledEngine
-from kappanb.engines.deterministic.discreteness import no_twin_for
+from kappanb.engines.deterministic.discreteness import no_twin_for, whole_number_tests
 from kappanb.engines.deterministic.kernel import loop
 from kappanb.engines.deterministic.kernel.polynomials import value_at
 from kappanb.engines.deterministic.network import Reaction, net_change
@@ -19,7 +20,7 @@ from kappanb.engines.engine import Complex
 from kappanb.engines.kernel.port import Request
 from kappanb.engines.kernel.sheet import TIME
 from kappanb.engines.plan import Start
-from kappanb.language.diagnostics import KappaError
+from kappanb.language.diagnostics import KappaError, KappaWarning
 from kappanb.language.program import Apply
 from kappanb.language.rules import Rule
 from kappanb.native import Memory, Struct
@@ -32,6 +33,8 @@ NEGLIGIBLE = 1e-9  # molecules, below which a species is not listed
 class DeterministicEngine(CompiledEngine):
     def __init__(self, start: Start, stream: np.random.SeedSequence) -> None:
         self._tables = tables = tables_for(start.plan)
+        for message in whole_number_tests(start.plan.program):
+            warnings.warn(message, KappaWarning, stacklevel=1)
         self._memory = Memory()
         self._system = system = tables.new_system(self._memory)
         self._amounts = system.amounts.start.numpy()
