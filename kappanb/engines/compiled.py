@@ -9,7 +9,7 @@ from typing import Any
 from kappanb.engines.engine import Complex, Log, Printed, Snapshot, Voxel, weakly
 from kappanb.engines.faults import bad_rate, check_amount
 from kappanb.engines.formulas import Compiled, CountCell, Formulas
-from kappanb.engines.kernel.agenda import Agenda, Trigger
+from kappanb.engines.kernel.agenda import Agenda, Assignment, Trigger
 from kappanb.engines.kernel.port import FAILED, RUNNING, STOPPED, Port, Request
 from kappanb.engines.kernel.sheet import TIME, VOLTAGE, Sheet, value_of
 from kappanb.engines.plan import Plan, Start
@@ -19,6 +19,10 @@ from kappanb.language.expressions import Expression
 from kappanb.language.program import Apply, Intervention, Report, Text, Update
 from kappanb.language.rules import Rule
 from kappanb.native import Callback, Int32, Memory, Struct, copying
+
+
+def only_assigns(mod: Intervention) -> bool:
+    return all(isinstance(effect, Update) for effect in mod.effects)
 
 
 class Tables:
@@ -43,6 +47,7 @@ class Tables:
             for expression in source.expressions()
         }
         self.conditions = [self.expressions[mod.condition] for mod in program.interventions]
+        self._triggers = [self._trigger(mod) for mod in program.interventions]
 
     def new_port(self, memory: Memory, advance: int) -> Port:
         return Port(
@@ -52,11 +57,31 @@ class Tables:
         )
 
     def new_agenda(self, memory: Memory) -> Agenda:
-        triggers = (
-            Trigger(condition.formula, (mod.alarm or 0) * self.plan.ms_per_unit, live=True)
-            for mod, condition in zip(self.plan.program.interventions, self.conditions, strict=True)
+        """Until the engine gives an input a range, it may take any value."""
+        cells = max((cell + 1 for each in self.conditions for cell in each.inputs), default=0)
+        return Agenda(
+            memory.array(Trigger, self._triggers),
+            low=memory.array(float, [-math.inf] * cells),
+            high=memory.array(float, [math.inf] * cells),
+            everything=self.formulas.everything,
         )
-        return Agenda(memory.array(Trigger, triggers))
+
+    def _trigger(self, mod: Intervention) -> Trigger:
+        condition, variables = self.expressions[mod.condition], self.formulas.variables
+        assignments = (
+            Assignment(self.expressions[effect.value].formula, variables[effect.name])
+            for effect in mod.effects
+            if isinstance(effect, Update)
+        )
+        return Trigger(
+            condition.formula,
+            (mod.alarm or 0) * self.plan.ms_per_unit,
+            live=True,
+            inputs=self.memory.array(Int32, sorted(condition.inputs)),
+            only_assigns=only_assigns(mod),
+            assignments=self.memory.array(Assignment, assignments),
+            repeat=self.expressions[mod.repeat].formula,
+        )
 
 
 class CompiledEngine(abc.ABC):
@@ -137,6 +162,7 @@ class CompiledEngine(abc.ABC):
             self._set_clock(0.0, False)
             self._forget_firings()
         self._restart()
+        self._wake_triggers()
         self._agenda.live = len(self._agenda.triggers) > 0
         self._intervene()
         self._count()
@@ -155,6 +181,7 @@ class CompiledEngine(abc.ABC):
         self._shared.formulas.pin(self._sheet, name, value)
         value_of(self._sheet, self._everything)
         self._restart()
+        self._wake_triggers()
         if self._agenda.live:
             self._intervene()
         self._count()
@@ -171,6 +198,7 @@ class CompiledEngine(abc.ABC):
         agenda.searched = now
         agenda.live = not held and any(trigger.live for trigger in agenda.triggers)
         self._restart()
+        self._wake_triggers()
         if agenda.live:
             self._intervene()
         self._count()
@@ -199,6 +227,10 @@ class CompiledEngine(abc.ABC):
         names = (rule.name for rule in self._shared.plan.program.rules)
         firings = dict(zip(names, self._firings(), strict=False))
         return Log(firings, list(self._printed), list(self._snapshots), self._stopped_at)
+
+    def _wake_triggers(self) -> None:
+        """They sleep on the assumption that no variable, and not the clock, is set."""
+        self._agenda.reviewed_from, self._agenda.reviewed_until = math.inf, -math.inf
 
     def _value(self, expression: Expression) -> float:
         return value_of(self._sheet, self._shared.expressions[expression].formula)

@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
 
 import kappanb as kn
+from kappanb.engines.engine import start_engine
+from kappanb.engines.plan import Start
 from tests.helpers import model
 
 A = "%agent: A(x{u p}) %obs: 'A' |A()|\n"
@@ -113,3 +118,76 @@ def test_what_needs_events_has_no_twin(text, feature):
         kn.simulate(model(A + text), 2, engine="deterministic")
     with pytest.warns(kn.KappaWarning, match=feature):
         assert kn.Experiment(model(A + text), spine=None).run(seed=1).deterministic is None
+
+
+_comparisons = st.one_of(
+    st.builds("[T] {} {}".format, st.sampled_from("<>"), st.floats(0.01, 6)),
+    st.builds("|A()| {} {}".format, st.sampled_from("<>="), st.integers(1, 60)),
+    st.builds("|A(x{{p}})| - |A(x{{u}})| / 'k' > {}".format, st.integers(0, 20)),
+    st.builds("[sin] ({} * [T]) > 0.9".format, st.integers(1, 9)),
+    st.builds("|A()| * [T] > {} * 'k'".format, st.integers(1, 99)),
+    st.builds("[E] > {}".format, st.integers(1, 300)),
+)
+_conditions = st.recursive(
+    _comparisons,
+    lambda inner: st.builds("({} {} {})".format, inner, st.sampled_from(["&&", "||"]), inner),
+    max_leaves=3,
+)
+_clauses = st.tuples(st.sampled_from(["", "", "alarm 0.7"]), _conditions, st.booleans())
+
+
+@settings(max_examples=60)
+@given(st.lists(_clauses, min_size=1, max_size=4), st.sampled_from([0.01, 1, 6]))
+def test_a_sleeping_condition_misses_nothing(clauses, every):
+    """An intervention after every event keeps all others awake, and leaves the trace alone."""
+    text = (
+        A + "%var: 'k' 2 A()+ @ 30 A(x{u/p}) @ 1 A(x{p})- @ 1 %mod: [T] > 3 do $UPDATE 'k' 0.5;\n"
+    )
+    for number, (alarm, condition, repeats) in enumerate(clauses):
+        text += f'%mod: {alarm} {condition} do $PRINT ("{number} " . [E]);'
+        text += " repeat [true]\n" if repeats else "\n"
+
+    def printed(text, every):
+        lines = kn.simulate(model(text), 6, every, 1).attrs["printed"]
+        return [line for line in lines if line["text"]]
+
+    found, expected = (
+        printed(text, every),
+        printed(text + "%mod: [true] do $PRINT; repeat [true]", 6),
+    )
+    assert [line["text"] for line in found] == [line["text"] for line in expected]
+    assert [line["t"] for line in found] == pytest.approx([line["t"] for line in expected], 1e-9)
+
+
+def test_setting_a_variable_wakes_a_condition(engine):
+    rules = model(A + "%var: 'late' 100 %mod: [T] > 'late' do $PRINT;")
+    running = start_engine(engine, Start.of(rules), np.random.SeedSequence(1))
+    running.advance(5)
+    running.set("late", 6)
+    running.advance(2)
+    assert [line.time for line in running.log().printed] == [6]
+
+
+@settings(max_examples=25)
+@given(_conditions, _comparisons)
+def test_updates_in_the_kernel_are_those_of_python(condition, repeat):
+    """A $PRINT among the effects leaves them to Python. Every one changes a value."""
+
+    def trace(more):
+        text = f"""%var: 'k' 2 %obs: 'n' 0 %var: 'twice' 2 * 'n' %obs: 'seen' 0
+            A()+ @ 30 A(x{{u/p}}) @ 1 + 'twice' / 100 A(x{{p}})- @ 1
+            %mod: {condition} do $UPDATE 'n' 'n' + 1; $UPDATE 'seen' 'twice' + |A(x{{u}})|; {more}
+            repeat {repeat}"""
+        return kn.simulate(model(A + text), 6, 0.5, 1)
+
+    assert trace("").equals(trace("$PRINT;"))
+
+
+def test_a_switch_that_is_set_after_every_event():
+    """Births stop at 5, so the number is Poisson, cut off there."""
+    text = """%var: 'k' 4 A()+ @ 'k' A()- @ 1
+        %mod: |A()| > 4 do $UPDATE 'k' 0; repeat [true]
+        %mod: |A()| < 5 do $UPDATE 'k' 4; repeat [true]"""
+    counts = kn.simulate(model(A + text), 40_000, 8, 1)["A"].iloc[1:].astype(int)
+    expected = stats.poisson.pmf(range(6), 4) / stats.poisson.cdf(5, 4) * len(counts)
+    assert stats.chisquare(np.bincount(counts), expected).pvalue > 1e-5

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import weakref
-from collections import Counter
 
 import numpy as np
 
@@ -14,19 +13,40 @@ from kappanb.engines.faults import whole_number
 from kappanb.engines.kernel.port import FAILED
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME
 from kappanb.engines.plan import Start
+from kappanb.engines.stochastic.agent_tables import AgentTables, agent_tables
+from kappanb.engines.stochastic.count_tables import count_tables
 from kappanb.engines.stochastic.kernel import loop
-from kappanb.engines.stochastic.kernel.state import DEAD, KIND, MARK, Mixture
-from kappanb.engines.stochastic.layout import KindLayout
-from kappanb.engines.stochastic.tables import tables_for
+from kappanb.engines.stochastic.kernel.pools import rebin
+from kappanb.engines.stochastic.kernel.state import Mixture
+from kappanb.engines.stochastic.pools import HIGHEST_RATE, PoolLayout
+from kappanb.engines.stochastic.snapshots import ComplexReader
+from kappanb.engines.stochastic.tables import StochasticTables
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
 from kappanb.language.rules import Rule
 from kappanb.native import Memory, Struct
 
 
+def start(start: Start, stream: np.random.SeedSequence) -> StochasticEngine:
+    """On counts if the network is small, else on agents."""
+    try:
+        return StochasticEngine(start, stream, count_tables(start.plan))
+    except _UnpoolableRate:
+        return StochasticEngine(start, stream, agent_tables(start.plan, pooling=False))
+
+
+class _UnpoolableRate(KappaError):
+    pass
+
+
 class StochasticEngine(CompiledEngine):
-    def __init__(self, start: Start, stream: np.random.SeedSequence) -> None:
-        self._tables = tables = tables_for(start.plan)
+    def __init__(
+        self, start: Start, stream: np.random.SeedSequence, tables: StochasticTables | None = None
+    ) -> None:
+        """Without `tables`, on agents."""
+        self._tables = tables = tables or agent_tables(start.plan)
+        self._census = tables.new_census()
+        self._refusal: KappaError | None = None
         memory = Memory()
         self.mixture = mixture = tables.new_mixture(memory, stream)
         loop.command.address  # noqa: B018  Loaded now: a finalizer is no place to compile.
@@ -39,51 +59,18 @@ class StochasticEngine(CompiledEngine):
         self._release()
 
     def complexes(self) -> list[Complex]:
-        graph = self.graph()
-        alone = Counter(
-            node for node in graph.values() if all(bond == species.UNBOUND for bond in node[2])
-        )
-        amounts = Counter(species.split(graph, (a for a in graph if graph[a] not in alone)))
-        amounts.update({(node,): count for node, count in alone.items()})
-        return species.listed(amounts, self._tables.plan.program.signatures)
+        return self._census(self.mixture) if self._release.alive else []
 
     def graph(self) -> dict[int, species.Node]:
         """Every agent, by its offset in the heap."""
-        layout, mixture = self._tables.layout, self.mixture
-        kinds = list(layout.kinds.items())
-        rank = {site.index: i for _, kind in kinds for i, site in enumerate(kind.sites.values())}
-        heap = mixture.heap.numpy()[: mixture.heap_used].data
-        dead = {}
-        for (_, kind), agent in zip(kinds, mixture.spare, strict=True):
-            while agent:
-                dead[agent], agent = kind.size, heap[agent + MARK]
+        assert isinstance(self._tables, AgentTables)
+        signatures = self._tables.plan.program.signatures
+        return ComplexReader(self._tables.layout, signatures).graph(self.mixture)
 
-        def node(agent: int, name: str, kind: KindLayout) -> species.Node:
-            states, bonds = [], []
-            for site in kind.sites.values():
-                state = site.state.read(heap[agent + site.state.word])
-                link = site.link.read(heap[agent + site.link.word])
-                states.append(site.states[state] if site.states else "")
-                if link:
-                    across = layout.sites[site.partners[link >> 1]]
-                    bonds.append((heap[agent + site.partner], rank[across.index]))
-                else:
-                    bonds.append(species.UNBOUND)
-            return name, tuple(states), tuple(bonds)
-
-        graph, agent = {}, 1
-        unbound: dict[bytes, species.Node] = {}
-        while agent < len(heap):
-            if heap[agent + KIND] == DEAD:
-                agent += dead[agent]
-                continue
-            name, kind = kinds[heap[agent + KIND]]
-            words = heap[agent : agent + kind.end_of_words].tobytes()
-            graph[agent] = unbound.get(words) or node(agent, name, kind)
-            if words not in unbound and set(graph[agent][2]) <= {species.UNBOUND}:
-                unbound[words] = graph[agent]
-            agent += kind.size
-        return graph
+    def raise_fault(self) -> None:
+        if self._refusal and self.port.status == FAILED:
+            raise self._refusal
+        super().raise_fault()
 
     def _advance(self, duration: float) -> None:
         loop.advance(self.mixture, duration)
@@ -92,7 +79,7 @@ class StochasticEngine(CompiledEngine):
         tables, mixture = self._tables, self.mixture
         transition = mixture.transitions[tables.rated + rule - tables.first_application]
         whole = whole_number(times)
-        created = len(transition.rule.creations) * whole
+        created = transition.rule.growth * whole
         if not transition.rule.matched and mixture.population + created > limits.AGENTS:
             raise KappaError(
                 f"{created:,} new agents would pass the limit of {limits.AGENTS:,} agents",
@@ -104,7 +91,24 @@ class StochasticEngine(CompiledEngine):
         loop.command(self.mixture, loop.COUNT)
 
     def _restart(self) -> None:
+        for index, pool in enumerate(self._tables.pools):
+            self._check_rates(pool)
+            if pool.arrange(self.mixture.pools[index], self._values):
+                rebin(self.mixture, index, 0)
         loop.command(self.mixture, loop.RESTART)
+
+    def _check_rates(self, pool: PoolLayout) -> None:
+        rates = self._values[pool.rate_cells]
+        for at in np.flatnonzero(~((rates >= 0) & (rates < HIGHEST_RATE))):
+            rule = self._tables.rules[pool.rules[at]]
+            self.port.status = FAILED
+            self._refusal = _UnpoolableRate(
+                f"the rate of rule '{rule.name}' is set to {rates[at]:g} at t = {self._now:g} ms; "
+                f"during a run, a rate of one of so many rules on {pool.kind} must stay finite "
+                "and 0 or more",
+                rule.place,
+            )
+            raise self._refusal
 
     def _intervene(self) -> None:
         loop.command(self.mixture, loop.INTERVENE)
@@ -136,8 +140,4 @@ class StochasticEngine(CompiledEngine):
 def _release(mixture: Mixture, _: Memory) -> None:
     """The second argument keeps the match sets alive until their roots are freed."""
     mixture.port.status, mixture.heap_used = FAILED, 0
-    mixture.spare.numpy()[:] = 0
     loop.command(mixture, loop.RELEASE)
-
-
-start = StochasticEngine

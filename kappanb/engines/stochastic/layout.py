@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from kappanb.engines.stochastic.kernel.state import FIRST_WORD
+from kappanb.engines.stochastic.kernel.model import FIRST_WORD, Link
 from kappanb.language.contacts import contacts
 from kappanb.language.patterns import ANY, BOUND, FREE, Agent, End, Side, SiteType, bonds, site_type
 from kappanb.language.program import Program
@@ -25,8 +25,8 @@ class Bits(NamedTuple):
     def __or__(self, other: Bits) -> Bits:
         return Bits(self.mask | other.mask, self.value & ~other.mask | other.value)
 
-    def allows(self, other: Bits) -> bool:
-        return not (self.value ^ other.value) & self.mask & other.mask
+    def without(self, mask: int) -> Bits:
+        return Bits(self.mask & ~mask, self.value & ~mask)
 
     def words(self) -> Iterator[tuple[int, int, int]]:
         """The offset, mask and value of each word that it says something about."""
@@ -72,6 +72,10 @@ class SiteLayout:
     def bound_to(self, other: SiteType) -> Bits:
         return self.link.holding(self.partners.index(other) << 1 | 1)
 
+    def as_link(self) -> Link:
+        [(word, mask, _)] = self.link.holding(0).words()
+        return Link(word, mask, self.partner)
+
     def in_state(self, state: str) -> Bits:
         return self.state.holding(self.states.index(state))
 
@@ -92,6 +96,10 @@ class KindLayout:
     @property
     def end_of_words(self) -> int:
         return FIRST_WORD + self.bits // WORD_BITS + 1
+
+    @property
+    def link_mask(self) -> int:
+        return sum(site.link.mask for site in self.sites.values())
 
     def new_offset(self) -> int:
         self.size += 1

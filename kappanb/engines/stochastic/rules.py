@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from kappanb.engines.stochastic.components import Components, RootSet
-from kappanb.engines.stochastic.kernel import state
-from kappanb.engines.stochastic.kernel.state import Operand, Reactant
+from kappanb.engines.stochastic.checks import Change, CheckCompiler
+from kappanb.engines.stochastic.kernel.model import CompiledRule, Operand, Reactant
 from kappanb.engines.stochastic.layout import Bits, Layout
 from kappanb.language.patterns import Side, Signatures, bonds, site_type
 from kappanb.language.rules import Edits, Rule, edits
 from kappanb.native import Array, Memory
 
+_NO_OPERANDS = Array[Operand]()
+
 
 class Root(NamedTuple):
-    rooted: RootSet
+    matches: int | None  # None where a pool supplies it
     position: int  # in the rule
 
 
 class RuleCompiler(NamedTuple):
     layout: Layout
-    components: Components
+    checks: CheckCompiler
     signatures: Signatures
     memory: Memory
-    paired: Collection[RootSet]  # the components of rules with a unary rate
+    keeps_complexes: bool
 
-    def compile(self, rule: Rule, roots: list[Root]) -> state.CompiledRule:
+    def compile(self, rule: Rule, roots: list[Root]) -> CompiledRule:
         left, layout = rule.left, self.layout
         changes = edits(left, rule.right, self.signatures)
         created = dict(changes.creations)
@@ -36,32 +37,25 @@ class RuleCompiler(NamedTuple):
         number = {position: index for index, position in enumerate([*matched, *created])}
 
         def table(rows: Iterable[tuple[int, ...]]) -> Array[Operand]:
-            array: Array[Operand] = self.memory.array(
-                Operand, (Operand(number[p], *row) for p, *row in rows)
-            )
-            return array
+            operands = [Operand(number[position], *row) for position, *row in rows]
+            return self.memory.array(Operand, operands) if operands else _NO_OPERANDS
 
-        before, after = layout.known(left), layout.known(right)
-        written = self._written(left, right, changes, after)
-        uses = [
-            (number[position], use)
-            for position, bits in written.items()
-            for use in self.components.affected(
-                names[position],
-                None if position in created else before[position],
-                before[position] | bits,
-                bits.mask,
-            )
-        ]
-        rebinds = changes.cuts or changes.joins or changes.deletions
-        return state.CompiledRule(
-            reactants=self.memory.array(
-                Reactant, (Reactant(root.rooted.index, number[root.position]) for root in roots)
-            ),
+        before = layout.known(left)
+        written = self._written(left, right, changes, layout.known(right))
+        agent_changes = {}
+        for at, bits in written.items():
+            # A side effect may free a site that the rule tests as bound.
+            doubtful = layout.kinds[names[at]].link_mask & ~bits.mask if changes.releases else 0
+            known = None if at in created else before[at]
+            agent_changes[number[at]] = Change(names[at], known, bits, doubtful)
+        cuts = [end for end, _ in changes.cuts] if self.keeps_complexes else []
+        reactants = (
+            Reactant(r.matches, number[r.position]) for r in roots if r.matches is not None
+        )
+        return CompiledRule(
+            reactants=self.memory.array(Reactant, reactants),
+            pooled_agent=next((number[r.position] for r in roots if r.matches is None), 0),
             reach=table((at, offset, number[to]) for at, offset, to in self._reach(left, roots)),
-            releases=table((at, layout.site(left[at], s).index) for at, s in changes.releases),
-            deletions=table((at, layout.kinds[names[at]].index) for at in changes.deletions),
-            creations=table((at, layout.kinds[names[at]].index) for at in created),
             writes=table(
                 (position, word, value, mask)
                 for position, bits in written.items()
@@ -72,12 +66,16 @@ class RuleCompiler(NamedTuple):
                 for a, b in changes.joins
                 for (at, site), (other, _) in ((a, b), (b, a))
             ),
-            checks=self.components.checks(uses),
+            checks=self.checks.compile(agent_changes),
+            restructures=bool(cuts or changes.releases or changes.deletions or created),
+            cuts=table((at, layout.site(left[at], site).index) for at, site in cuts),
+            releases=table((at, layout.site(left[at], s).index) for at, s in changes.releases),
+            deletions=table((at, layout.kinds[names[at]].index) for at in changes.deletions),
+            creations=table((at, layout.kinds[names[at]].index) for at in created),
+            growth=len(created) - len(changes.deletions),
             matched=len(matched),
             size=len(number),
             may_clash=len(roots) > 1 and len({names[at] for at in matched}) < len(matched),
-            reshapes=bool(self.paired)
-            and (bool(rebinds) or any(use.rooted in self.paired for _, use in uses)),
         )
 
     def _written(

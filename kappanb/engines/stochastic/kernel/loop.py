@@ -6,9 +6,11 @@ Between two trials every weight in the tree bounds its transition's propensity f
 
 import math
 
-from kappanb.engines.kernel.agenda import intervene, next_due, short_of
+from kappanb.engines.kernel.agenda import intervene, is_quiet, next_due, short_of
 from kappanb.engines.kernel.port import RUNNING, Request, ask, pass_time, spend
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME, VOLTAGE, evaluate
+from kappanb.engines.stochastic.kernel.counting import combinations, react, run_within_bounds
+from kappanb.engines.stochastic.kernel.instances import draw, draw_exactly, has_instance
 from kappanb.engines.stochastic.kernel.propensities import (
     checked_rate,
     rebound,
@@ -16,20 +18,14 @@ from kappanb.engines.stochastic.kernel.propensities import (
     reweigh_drifted,
     reweigh_one,
 )
-from kappanb.engines.stochastic.kernel.rewriting import (
-    CLASH,
-    FOUND,
-    draw,
-    draw_exactly,
-    has_instance,
-    rewrite,
-)
+from kappanb.engines.stochastic.kernel.rewriting import change_tokens, rewrite
 from kappanb.engines.stochastic.kernel.sampling import below, choose, exponential, uniform
-from kappanb.engines.stochastic.kernel.state import Mixture, Transition
+from kappanb.engines.stochastic.kernel.state import CLASH, FOUND, MISS, POOLED, Mixture, Transition
 from kappanb.language.limits import INSTANT_EVENTS
-from kappanb.native import entry, freed, inlined, kernel
+from kappanb.native import Array, Int32, call, entry, freed, inlined, kernel, prefetch
 
 PATIENCE = 32  # failed draws before a search for any instance at all
+AT_ONCE = -1.0
 COUNT, RESTART, INTERVENE, RELEASE = range(4)
 
 
@@ -43,7 +39,11 @@ def advance(mixture: Mixture, duration: float) -> int:
     values[TIME] = start * pace
     outdated = _read_inputs(mixture) or mixture.outputs.timed
     while port.status == RUNNING:
-        index = _instant_transition(mixture) if mixture.instants else -1
+        if mixture.only_counts and not mixture.instants:
+            elapsed, streak = _run_on_counts(mixture, start, elapsed, duration), 0
+            if port.status != RUNNING:
+                break
+        index, point = _instant_transition(mixture) if mixture.instants else -1, AT_ONCE
         if index >= 0:
             streak += 1
             if streak > INSTANT_EVENTS:
@@ -65,8 +65,9 @@ def advance(mixture: Mixture, duration: float) -> int:
                 continue
             elapsed, mixture.hazard = trial, exponential(mixture.random)
             values[TIME] = (start + elapsed) * pace
-            index = choose(mixture.tree, mixture.random) - mixture.tree.first_leaf
-        _try(mixture, index)
+            index, point = choose(mixture.tree, mixture.random)
+            prefetch(mixture.transitions, mixture.tree.leaf)
+        _try(mixture, index, point)
         spend(port, 1)
     if port.status == RUNNING:
         pass_time(port, duration)
@@ -95,22 +96,47 @@ def _read_inputs(mixture: Mixture) -> bool:
     values[VOLTAGE] = port.voltage
     if len(mixture.voltage_readers):
         reweigh(mixture, mixture.voltage_readers)
-    if mixture.agenda.live:
-        intervene(mixture.agenda, mixture.sheet, port, values[TIME], False)
+    _attend(mixture, values[TIME], False)
     return True
 
 
 @inlined
-def _try(mixture: Mixture, index: int) -> None:
+def _run_on_counts(mixture: Mixture, start: float, elapsed: float, duration: float) -> float:
+    """Take the short way for as long as all triggers sleep, and return the time elapsed."""
+    agenda, values, until = mixture.agenda, mixture.sheet.values, duration
+    if agenda.live:
+        if not is_quiet(agenda, start + elapsed):
+            return elapsed
+        until = min(duration, short_of(agenda.reviewed_until) - start)
+    reached = run_within_bounds(mixture, elapsed, until)
+    values[EVENTS] = mixture.events
+    if reached > elapsed and not mixture.clock_held:
+        values[TIME] = agenda.searched = start + reached
+    if mixture.drifted.size:
+        reweigh_drifted(mixture)
+        _attend(mixture, values[TIME], True)
+    return reached
+
+
+@inlined
+def _try(mixture: Mixture, index: int, point: float) -> None:
+    """`point` is uniform within the transition's weight, or AT_ONCE if it is instant."""
+    if mixture.tree.weight[mixture.tree.first_leaf + index] == 0 and point != AT_ONCE:
+        return
     transition, values = mixture.transitions[index], mixture.sheet.values
-    if not transition.instant:
-        if mixture.tree.weight[mixture.tree.first_leaf + index] == 0:
-            return
-        if transition.formula.timed and not _passes_thinning(mixture, index):
-            return
-    outcome = draw(mixture, transition)
+    if transition.formula.timed and not transition.instant and not _passes_thinning(mixture, index):
+        return
+    if mixture.counted:
+        outcome = FOUND if point < transition.rate * combinations(mixture, transition) else MISS
+    else:
+        if transition.molecularity == POOLED:
+            member = call(mixture.routines.draw_member, mixture, transition)
+            if member < 0:
+                return
+            transition = mixture.transitions[member]
+        outcome = draw(mixture, transition)
     if outcome == FOUND:
-        rewrite(mixture, transition.rule)
+        _apply(mixture, transition)
         transition.fired += 1
         mixture.events += 1
         values[EVENTS] = mixture.events
@@ -118,8 +144,7 @@ def _try(mixture: Mixture, index: int) -> None:
             reweigh_drifted(mixture)
         if len(transition.rule.token_readers):
             reweigh(mixture, transition.rule.token_readers)
-        if mixture.agenda.live:
-            intervene(mixture.agenda, mixture.sheet, mixture.port, values[TIME], True)
+        _attend(mixture, values[TIME], True)
     elif transition.instant:
         if below(mixture.random, PATIENCE) == 0 and not has_instance(mixture, transition):
             transition.blocked_at = mixture.events
@@ -127,6 +152,43 @@ def _try(mixture: Mixture, index: int) -> None:
         values[NULL_EVENTS] += 1
     if len(mixture.event_readers):
         reweigh(mixture, mixture.event_readers)
+
+
+@inlined
+def _apply(mixture: Mixture, transition: Transition) -> None:
+    if len(transition.rule.tokens):
+        change_tokens(mixture, transition.rule)
+    if mixture.counted:
+        react(mixture, transition.rule)
+    else:
+        rewrite(mixture, transition.rule)
+
+
+@inlined
+def _attend(mixture: Mixture, now: float, after_event: bool) -> None:
+    """Carry out the interventions that are due."""
+    if mixture.agenda.live and not is_quiet(mixture.agenda, now):
+        _post_counts(mixture, mixture.watched)
+        intervene(mixture.agenda, mixture.sheet, mixture.port, now, after_event)
+        if mixture.agenda.assigned:
+            _restart(mixture)
+
+
+@kernel
+def _restart(mixture: Mixture) -> None:
+    mixture.drifted.size, mixture.agenda.assigned = 0, False
+    for matches in mixture.matches:
+        rebound(mixture, matches)
+    for index in range(mixture.rated):
+        mixture.transitions[index].blocked_at = -1
+        reweigh_one(mixture, index)
+    spend(mixture.port, mixture.rated >> 2)
+
+
+@inlined
+def _post_counts(mixture: Mixture, sets: Array[Int32]) -> None:
+    for index in sets:
+        mixture.sheet.values[mixture.matches[index].cell] = mixture.matches[index].count
 
 
 @kernel
@@ -141,26 +203,36 @@ def _passes_thinning(mixture: Mixture, index: int) -> bool:
 
 @kernel
 def _instant_transition(mixture: Mixture) -> int:
-    """One of the transitions of infinite rate, each as likely, or -1 if none can fire."""
-    chosen, seen = -1, 0
+    """One of infinite rate, or -1 if none can fire. Each rule is as likely, as in KaSim, and
+    among its reactions, each instance."""
+    chosen, family, families, taken, total = -1, -1, 0, False, 0.0
     for index in range(mixture.rated):
         transition = mixture.transitions[index]
         if transition.instant and transition.blocked_at != mixture.events:
-            seen += 1
-            if seen == 1 or below(mixture.random, seen) == 0:
-                chosen = index
+            instances = combinations(mixture, transition) if mixture.counted else 1.0
+            if instances and transition.family != family:
+                family, families, total = transition.family, families + 1, 0.0
+                taken = families == 1 or below(mixture.random, families) == 0
+            total += instances
+            if taken and instances:
+                wins = total == instances or uniform(mixture.random) * total < instances
+                chosen = index if wins else chosen
     spend(mixture.port, mixture.rated >> 4)
     return chosen
 
 
-@kernel
+@inlined
 def _next_pause(mixture: Mixture, until: float) -> float:
     """When a bound on a rate runs out or an intervention may be due; inf if not by `until`."""
-    pause = math.inf
+    agenda, pause = mixture.agenda, math.inf
     for index in mixture.timed:
         pause = min(pause, mixture.transitions[index].expires)
-    if mixture.agenda.live:
-        pause = min(pause, next_due(mixture.agenda, mixture.sheet, min(pause, until)))
+    if agenda.live:
+        if is_quiet(agenda, until):
+            agenda.searched = min(pause, until)
+        else:
+            _post_counts(mixture, mixture.watched)
+            pause = min(pause, next_due(agenda, mixture.sheet, min(pause, until)))
     return pause if pause <= until else math.inf
 
 
@@ -170,16 +242,14 @@ def _pause(mixture: Mixture, now: float) -> None:
     for index in mixture.timed:
         if mixture.transitions[index].expires <= now:
             reweigh_one(mixture, index)
-    if mixture.agenda.live:
-        intervene(mixture.agenda, mixture.sheet, mixture.port, now, False)
+    _attend(mixture, now, False)
     spend(mixture.port, 16)
 
 
 @kernel
 def _publish(mixture: Mixture) -> None:
     values = mixture.sheet.values
-    for index in mixture.observed:
-        values[mixture.matches[index].cell] = mixture.matches[index].count
+    _post_counts(mixture, mixture.observed)
     evaluate(mixture.sheet, mixture.outputs)
     for index in range(len(mixture.output_cells)):
         mixture.port.outputs[index] = values[mixture.output_cells[index]]
@@ -190,8 +260,10 @@ def force(mixture: Mixture, transition: Transition, times: int) -> None:
     """Apply a rule so many times, or until it has no instance. A RESTART must follow."""
     done = failures = 0
     while done < times and mixture.port.status == RUNNING:
-        if draw_exactly(mixture, transition) == FOUND:
-            rewrite(mixture, transition.rule)
+        if mixture.counted and not combinations(mixture, transition):
+            return
+        if mixture.counted or draw_exactly(mixture, transition) == FOUND:
+            _apply(mixture, transition)
             done, failures = done + 1, 0
             if len(transition.rule.tokens):
                 _count_all(mixture)
@@ -214,16 +286,17 @@ def command(mixture: Mixture, what: int) -> None:
         _count_all(mixture)
         _publish(mixture)
     elif what == RESTART:
-        mixture.drifted.size = 0
-        for matches in mixture.matches:
-            rebound(mixture, matches)
-        for index in range(mixture.rated):
-            mixture.transitions[index].blocked_at = -1
-            reweigh_one(mixture, index)
+        _restart(mixture)
     elif what == INTERVENE:
-        intervene(mixture.agenda, mixture.sheet, mixture.port, mixture.sheet.values[TIME], False)
+        _attend(mixture, mixture.sheet.values[TIME], False)
     else:
         for matches in mixture.matches:
             matches.roots = freed(matches.roots)
         mixture.heap = freed(mixture.heap)
-        mixture.visited.items = freed(mixture.visited.items)
+        complexes = mixture.complexes
+        complexes.rows, complexes.sums = freed(complexes.rows), freed(complexes.sums)
+        complexes.queue, complexes.other_queue = (
+            freed(complexes.queue),
+            freed(complexes.other_queue),
+        )
+        complexes.reached_from = freed(complexes.reached_from)

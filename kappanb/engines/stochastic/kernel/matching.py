@@ -1,34 +1,29 @@
-"""Incremental pattern matching, by the rigidity of site graphs (Danos et al., 2007).
+"""Incremental pattern matching, by the rigidity of site graphs (Danos et al., 2007), with the
+patterns that begin alike sharing their tests in a trie (Boutillier et al., 2017).
 
 After each event an agent is in a component's set of roots if, and only if, the component embeds
 there. Only what the rule can make or break is checked.
 """
 
-from kappanb.engines.kernel.port import Request, ask
-from kappanb.engines.stochastic.kernel.state import (
-    COMPARE,
-    FOLLOW,
-    MARK,
-    Checks,
-    Component,
-    EmbeddingCheck,
-    Matches,
-    Mixture,
-    Stack,
-)
-from kappanb.language.limits import MIXTURE_BYTES
-from kappanb.native import Array, Int32, inlined, kernel, resized
+from typing import TypeVar
 
+from kappanb.engines.kernel.port import Request, ask
+from kappanb.engines.stochastic.kernel.model import CLOSE_RING, COMPARE, MARK, Checks, SearchStep
+from kappanb.engines.stochastic.kernel.state import Matches, Mixture, Stack
+from kappanb.language.limits import MIXTURE_BYTES
+from kappanb.native import Array, Int32, call, inlined, kernel, resized
+
+T = TypeVar("T")
 UNBOUNDED = 1 << 62
 
 
 @kernel
-def grown(mixture: Mixture, array: Array[Int32], needed: int) -> Array[Int32]:
+def grown(mixture: Mixture, array: Array[T], needed: int, item_size: int) -> Array[T]:
     """A longer array; or the same one, with the run failed."""
-    room = (MIXTURE_BYTES - mixture.bytes_held) // 4
+    room = (MIXTURE_BYTES - mixture.bytes_held) // item_size
     length = min(needed + needed // 4 + 16, len(array) + room)
-    longer: Array[Int32] = resized(array, length) if length >= needed else array
-    mixture.bytes_held += 4 * (len(longer) - len(array))
+    longer: Array[T] = resized(array, length) if length >= needed else array
+    mixture.bytes_held += item_size * (len(longer) - len(array))
     if len(longer) < needed:
         ask(mixture.port, Request.OUT_OF_MEMORY.value, 0)
     return longer
@@ -45,31 +40,34 @@ def set_match(mixture: Mixture, index: int, slot: int, root: int, matched: bool)
     place = mixture.heap[root + slot]
     if matched != (place != 0):
         matches = mixture.matches[index]
-        if matched:
-            _insert(mixture, matches, slot, root)
-        else:
+        if not matched:
             _remove(mixture, matches, slot, root, place)
-        if matches.count > matches.high or matches.count < matches.low:
-            reweigh_later(mixture, index)
+        elif not _insert(mixture, matches, slot, root):
+            return
+        note_drift(mixture, index)
+        if matches.paired:
+            call(mixture.routines.recount, mixture, root, slot)
 
 
 @inlined
-def reweigh_later(mixture: Mixture, index: int) -> None:
+def note_drift(mixture: Mixture, index: int) -> None:
+    """List a set, once, if its count has left its bounds."""
     matches = mixture.matches[index]
-    if matches.high != UNBOUNDED:
+    if matches.count > matches.high or matches.count < matches.low:
         matches.low, matches.high = 0, UNBOUNDED
         push(mixture.drifted, index)
 
 
 @inlined
-def _insert(mixture: Mixture, matches: Matches, slot: int, root: int) -> None:
+def _insert(mixture: Mixture, matches: Matches, slot: int, root: int) -> bool:
     count = matches.count
     if count == len(matches.roots):
-        matches.roots = grown(mixture, matches.roots, count + 1)
+        matches.roots = grown(mixture, matches.roots, count + 1, 4)
         if count == len(matches.roots):
-            return
+            return False
     matches.roots[count] = root
     matches.count = mixture.heap[root + slot] = count + 1
+    return True
 
 
 @inlined
@@ -82,42 +80,42 @@ def _remove(mixture: Mixture, matches: Matches, slot: int, root: int, place: int
 
 
 @inlined
-def run_checks(mixture: Mixture, checks: Checks, agents: Array[Int32]) -> None:
-    heap = mixture.heap
-    for word_check in checks.word_checks:
-        agent = agents[word_check.agent]
-        matched = heap[agent + word_check.word] & word_check.mask == word_check.value
-        set_match(mixture, word_check.matches, word_check.slot, agent, matched)
-    for check in checks.embedding_checks:
-        _check_embedding(mixture, check, agents[check.agent])
+def check_before(mixture: Mixture, checks: Checks, agents: Array[Int32]) -> None:
+    """Drop the matches that a change may break, while they can still be found."""
+    for search in checks.before:
+        _search(mixture, search.steps, agents[search.agent], False)
 
 
 @inlined
-def _check_embedding(mixture: Mixture, check: EmbeddingCheck, agent: int) -> None:
+def check_after(mixture: Mixture, checks: Checks, agents: Array[Int32]) -> None:
     heap = mixture.heap
-    for step in check.path:
-        if heap[agent + step.word] & step.mask != step.value:
-            return
-        agent = heap[agent + step.partner]
-    matches = mixture.matches[check.matches]
-    matched = _embeds(mixture, matches.component, agent)
-    set_match(mixture, check.matches, matches.slot, agent, matched)
+    for check in checks.word_checks:
+        agent = agents[check.agent]
+        matched = heap[agent + check.word] & check.mask == check.value
+        set_match(mixture, check.matches, check.slot, agent, matched)
+    for search in checks.after:
+        _search(mixture, search.steps, agents[search.agent], True)
+    for pool in checks.pools:
+        call(mixture.routines.rebin, mixture, pool.at, agents[pool.agent])
 
 
-@inlined
-def _embeds(mixture: Mixture, component: Component, root: int) -> bool:
-    heap, nodes = mixture.heap, mixture.nodes
-    nodes[0] = root
-    for test in component.tests:
-        found = heap[nodes[test.node] + test.offset]
-        if test.action == COMPARE:
-            if found & test.mask != test.value:
-                return False
-        elif test.action == FOLLOW:
-            nodes[test.value] = found
-        elif found != nodes[test.value]:
-            return False
-    return not component.may_fold or all_distinct(heap, nodes, component.size)
+@kernel
+def _search(mixture: Mixture, steps: Array[SearchStep], start: int, matched: bool) -> None:
+    """Add or drop each match that the trie finds from this agent."""
+    heap, nodes, at = mixture.heap, mixture.nodes, 0
+    nodes[0] = start
+    while at < len(steps):
+        step, passed = steps[at], True
+        agent = nodes[step.node]
+        if step.action == COMPARE:
+            if step.partner:
+                agent = nodes[step.other] = heap[agent + step.partner]
+            passed = heap[agent + step.word] & step.mask == step.value
+        elif step.action == CLOSE_RING:
+            passed = heap[agent + step.partner] == nodes[step.other]
+        elif not (matched and step.other) or all_distinct(heap, nodes, step.other):
+            set_match(mixture, step.value, mixture.matches[step.value].slot, agent, matched)
+        at = at + 1 if passed else step.otherwise
 
 
 @kernel

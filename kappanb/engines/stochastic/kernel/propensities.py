@@ -6,11 +6,12 @@ exact (thinning). Each count stays within its `low` and `high`, so most events c
 
 import math
 
+from kappanb.engines.kernel.agenda import wake
 from kappanb.engines.kernel.intervals import bounds
 from kappanb.engines.kernel.port import Request, ask
 from kappanb.engines.kernel.sheet import TIME, evaluate
 from kappanb.engines.stochastic.kernel.sampling import parent, resum
-from kappanb.engines.stochastic.kernel.state import EXIT, UNARY, Matches, Mixture, Transition
+from kappanb.engines.stochastic.kernel.state import EXIT, Matches, Mixture, Transition
 from kappanb.native import Array, Int32, inlined, kernel
 
 INSTANT = 1e300  # a propensity that counts as infinite
@@ -21,10 +22,14 @@ SHORTEST_WINDOW = 1e-15  # relative to the time
 def rebound(mixture: Mixture, matches: Matches) -> None:
     count = matches.count
     matches.low = matches.high = count
-    if count and not matches.exact:
-        slack = 1 + (count >> 5) + min(count >> 3, 4)
+    if count > 1 and not matches.exact:
+        slack = 1 + min(count >> 3, 4) + min(count >> 5, int(math.sqrt(count)) >> 1)
         matches.low, matches.high = max(count - 2 * slack - 1, 1), count + slack
     mixture.sheet.values[matches.cell] = count
+    for trigger in matches.watchers:
+        agenda = mixture.agenda
+        agenda.low[matches.cell], agenda.high[matches.cell] = matches.low, matches.high
+        wake(agenda, trigger)
 
 
 @kernel
@@ -74,12 +79,9 @@ def _weigh(mixture: Mixture, index: int) -> None:
 
 @inlined
 def _instances(mixture: Mixture, transition: Transition) -> float:
-    if transition.molecularity == UNARY:
-        pairs = mixture.unary_pairs[transition.pairs]
-        return float(mixture.matches[pairs.paired].count * pairs.most)
-    product = 1.0
-    for reactant in transition.rule.reactants:
-        product *= mixture.matches[reactant.matches].high
+    product = transition.multiplicity
+    for index in transition.factors:
+        product *= mixture.matches[index].high
     return min(product, 1.0) if transition.molecularity == EXIT else product
 
 

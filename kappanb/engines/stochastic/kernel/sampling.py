@@ -1,4 +1,5 @@
-"""Random numbers by Blackman and Vigna's xoshiro256++, and a weighted choice by a tree of sums.
+"""Random numbers by Blackman and Vigna's xoshiro256++, exponential ones by Marsaglia and Tsang's
+ziggurat, and a weighted choice by a tree of sums.
 
 Each node of the tree holds the sum of its children, summed afresh and never updated by
 differences.
@@ -8,11 +9,25 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kappanb.engines.stochastic.kernel.state import Random, Tree
-from kappanb.native import inlined
+from kappanb.native import inlined, kernel
 
 _u64: Any = np.uint64
+LAYERS = 256
+TAIL = 7.69711747013104972  # where the lowest layer's tail starts, for that many
+
+
+def _layer_widths() -> NDArray[np.float64]:
+    """Of rectangles of equal area that cover exp(-x), from the lowest up."""
+    area, widths = (TAIL + 1) * math.exp(-TAIL), [TAIL + 1, TAIL]
+    while len(widths) < LAYERS:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0])
+
+
+WIDTHS = _layer_widths()
 
 
 @inlined
@@ -21,12 +36,22 @@ def _rotated(bits: int, by: int) -> int:
 
 
 @inlined
-def uniform(random: Random) -> float:
-    """In [0, 1)."""
+def _random_bits(random: Random) -> int:
     a, b, c, d = random.a, random.b, random.c ^ random.a, random.d ^ random.b
     bits = _rotated(a + random.d, 23) + a
     random.a, random.b, random.c, random.d = a ^ d, b ^ c, c ^ (b << _u64(17)), _rotated(d, 45)
+    return bits
+
+
+@inlined
+def _fraction(bits: int) -> float:
     return float(np.int64(bits >> _u64(11))) * 2.0**-53
+
+
+@inlined
+def uniform(random: Random) -> float:
+    """In [0, 1)."""
+    return _fraction(_random_bits(random))
 
 
 @inlined
@@ -36,7 +61,22 @@ def below(random: Random, count: int) -> int:
 
 @inlined
 def exponential(random: Random) -> float:
-    return -math.log(1.0 - uniform(random))
+    bits = _random_bits(random)
+    layer = bits & _u64(LAYERS - 1)
+    x: float = _fraction(bits) * WIDTHS[layer]
+    return x if x < WIDTHS[layer + _u64(1)] else _at_the_edge(random, layer, x)
+
+
+@kernel
+def _at_the_edge(random: Random, layer: int, x: float) -> float:
+    """For the 2% of points that may lie above the curve. One that does is drawn by inversion."""
+    start = TAIL
+    if layer:
+        floor, ceiling = math.exp(-WIDTHS[layer]), math.exp(-WIDTHS[layer + _u64(1)])
+        if floor + uniform(random) * (ceiling - floor) < math.exp(-x):
+            return x
+        start = 0.0
+    return start - math.log(1.0 - uniform(random))
 
 
 @inlined
@@ -47,7 +87,7 @@ def parent(node: int) -> int:
 @inlined
 def resum(tree: Tree, node: int) -> None:
     """Sum a node's children afresh, and so on up, so that no rounding error builds up."""
-    weight, before = tree.weight, tree.before
+    weight, before, tree.leaf = tree.weight, tree.before, -1
     while node >= 0:
         total = 0.0
         for child in range(8):
@@ -58,14 +98,27 @@ def resum(tree: Tree, node: int) -> None:
 
 
 @inlined
-def choose(tree: Tree, random: Random) -> int:
-    """A leaf, in proportion to its weight; rarely, rounding gives one of no weight."""
+def choose(tree: Tree, random: Random) -> tuple[int, float]:
+    """A leaf, in proportion to its weight, and a point that is uniform within that weight.
+
+    Rarely, rounding gives a leaf of no weight. Each choice is worked out one ahead, so that the
+    processor does it alongside the event before, and no branch has to wait for it.
+    """
+    if tree.leaf < 0:
+        _descend(tree)
+    chosen, tree.fraction = (tree.leaf, tree.point), uniform(random)
+    _descend(tree)
+    return chosen
+
+
+@inlined
+def _descend(tree: Tree) -> None:
     before = tree.before
-    point, node = uniform(random) * tree.weight[0], 0
+    point, node = tree.fraction * tree.weight[0], 0
     while node < tree.first_leaf:
         eldest = 8 * node + 1
         node = eldest
         for sibling in range(1, 8):
             node += before[eldest + sibling] <= point
         point -= before[node]
-    return node
+    tree.leaf, tree.point = node - tree.first_leaf, point

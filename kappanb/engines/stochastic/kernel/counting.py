@@ -1,0 +1,54 @@
+"""A small network as plain counts of species, as in Gillespie's own method.
+
+Every reaction has two reactants and as many changes as any other, so that an event takes no
+branch that depends on which it is. Spare places name species of which there is always one.
+"""
+
+from kappanb.engines.kernel.port import RUNNING, WORK_BETWEEN_POLLS, Request, ask, spend
+from kappanb.engines.stochastic.kernel.matching import note_drift
+from kappanb.engines.stochastic.kernel.model import CompiledRule
+from kappanb.engines.stochastic.kernel.sampling import choose, exponential
+from kappanb.engines.stochastic.kernel.state import Mixture, Transition
+from kappanb.language.limits import AGENTS
+from kappanb.native import inlined, kernel
+
+
+@inlined
+def combinations(mixture: Mixture, transition: Transition) -> float:
+    """The number of instances. A complex does not meet itself."""
+    first, second = transition.factors[0], transition.factors[1]
+    others = mixture.matches[second].count - (first == second)
+    return transition.multiplicity * (mixture.matches[first].count * others)
+
+
+@inlined
+def react(mixture: Mixture, rule: CompiledRule) -> None:
+    mixture.population += rule.growth
+    if mixture.population > AGENTS:
+        ask(mixture.port, Request.TOO_MANY_AGENTS.value, 0)
+    for change in rule.changes:
+        mixture.matches[change.species].count += change.amount
+        note_drift(mixture, change.species)
+
+
+@kernel
+def run_within_bounds(mixture: Mixture, elapsed: float, until: float) -> float:
+    """Make trials until a count drifts or the time is up, and return the time of the last.
+
+    They are the main loop's own, random number for random number, without its other concerns.
+    """
+    tree, total, hazard, trials = mixture.tree, mixture.tree.weight[0], mixture.hazard, 0
+    while elapsed + hazard / total < until and trials < WORK_BETWEEN_POLLS:
+        elapsed, hazard, trials = elapsed + hazard / total, exponential(mixture.random), trials + 1
+        index, point = choose(tree, mixture.random)
+        if index < mixture.rated:
+            transition = mixture.transitions[index]
+            if point < transition.rate * combinations(mixture, transition):
+                react(mixture, transition.rule)
+                transition.fired += 1
+                mixture.events += 1
+                if mixture.drifted.size or mixture.port.status != RUNNING:
+                    break
+    mixture.hazard = hazard
+    spend(mixture.port, trials)
+    return elapsed
