@@ -1,9 +1,11 @@
-"""Run the benchmarks that are named, or all of them."""
+"""Run the benchmarks that are named, or all of them. A missed bound makes the exit status 1."""
 
+import argparse
 import os
 import sys
+from pathlib import Path
 
-from benchmarks import coupled, growth, redraw, rules_alone
+from benchmarks import coupled, growth, public, redraw, report, rules_alone, threads
 
 os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
 BENCHMARKS = {
@@ -11,22 +13,48 @@ BENCHMARKS = {
     for benchmark in (
         rules_alone.chemistry,
         rules_alone.scaffold,
+        rules_alone.small_network,
         coupled.camkii,
         coupled.pump,
         coupled.twin,
+        coupled.both_traces,
         coupled.idle_step,
+        rules_alone.interventions,
         rules_alone.rule_edit,
         rules_alone.network_generation,
         growth.larger_models,
+        growth.gel,
+        growth.many_rules,
         growth.long_run,
         growth.many_spines,
         growth.first_result,
         coupled.two_workers,
+        threads.two_threads,
         redraw.redraw,
     )
 }
 
-if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-    sys.exit(f"no benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
-for name in sys.argv[1:] or BENCHMARKS:
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}, public_models")
+parser.add_argument(
+    "--public",
+    type=Path,
+    default=os.environ.get("KAPPANB_PUBLIC_MODELS") or None,
+    metavar="FOLDER",
+    help="the folder `examples` of KappaTools, for public_models; or set KAPPANB_PUBLIC_MODELS",
+)
+options = parser.parse_args()
+if options.public:
+    if not (options.public / "toy_Wnt.ka").is_file():
+        parser.error(f"{options.public} is not KappaTools' examples: it has no toy_Wnt.ka")
+    BENCHMARKS["public_models"] = lambda: public.public_models(options.public)
+elif "public_models" in options.names:
+    parser.error("public_models needs --public FOLDER")
+elif not options.names:
+    print("The public models are left out: give their folder with --public.")
+if unknown := set(options.names) - set(BENCHMARKS):
+    parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+for name in options.names or BENCHMARKS:
     BENCHMARKS[name]()
+if report.missed:
+    sys.exit("Missed: " + "; ".join(report.missed))

@@ -14,13 +14,10 @@ import numpy as np
 import pandas as pd
 
 import kappanb as kn
-from kappanb.engines.formulas import Formulas
-from kappanb.engines.kernel.sheet import value_of
+from benchmarks.models import constants
 from kappanb.engines.plan import Plan
-from kappanb.language.expressions import Count, Expression, walk
-from kappanb.language.model import program_of
+from kappanb.language.expressions import Count, walk
 from kappanb.language.patterns import ANY, BOUND, FREE, Agent, Side, completed, components
-from kappanb.native import Memory
 
 
 def _tools() -> Path:
@@ -45,15 +42,10 @@ def _side(side: Side) -> str:
 
 def bngl(model: kn.Model) -> str:
     """For the benchmarks' models: constant rates, and observables that are sums of counts."""
-    program, memory = program_of(model), Memory()
-    formulas = Formulas(Plan(model), memory)
-    constants = [*(r.rate for r in program.rules), *(i.times for i in program.initial)]
-    cells = {expression: formulas.cell(expression) for expression in constants}
-    sheet = formulas.new_sheet(memory)
-    value_of(sheet, formulas.everything)
-
-    def value(expression: Expression) -> float:
-        return sheet.values[cells[expression]]
+    program = Plan(model).program
+    values = constants(
+        model, [*(r.rate for r in program.rules), *(i.times for i in program.initial)]
+    )
 
     def whole(side: Side) -> Side:
         return tuple(agent and completed(agent, program.signatures) for agent in side)
@@ -61,14 +53,14 @@ def bngl(model: kn.Model) -> str:
     seeds: dict[str, float] = {}
     for initial in program.initial:
         species = _side(whole(initial.rule.right))
-        seeds[species] = seeds.get(species, 0) + value(initial.times)
+        seeds[species] = seeds.get(species, 0) + values[initial.times]
     rules = []
     for rule in program.rules:
         right = rule.right if any(rule.left) else whole(rule.right)
         # BioNetGen halves the rate of a symmetric rule.
         mirrored = replace(rule, left=rule.left[::-1], right=rule.right[::-1])
         factor = 2 if len(rule.left) == 2 and mirrored == rule else 1
-        rules.append(f"{_side(rule.left)} -> {_side(right)} {factor * value(rule.rate)!r}")
+        rules.append(f"{_side(rule.left)} -> {_side(right)} {factor * values[rule.rate]!r}")
     blocks = {
         "molecule types": [
             f"{name}({','.join('~'.join((site, *states)) for site, states in sites.items())})"

@@ -6,12 +6,16 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
+import timeit
 
 import numpy as np
 
+import kappanb as kn
 from benchmarks import models
-from benchmarks.report import row, seconds
+from benchmarks.report import cpu_seconds, row, seconds
 from kappanb.engines.alone import RulesAlone
+from kappanb.engines.stochastic.agent_tables import agent_tables
 
 _PREAMBLE = """
 import time, psutil, kappanb as kn, numpy as np
@@ -20,7 +24,8 @@ from kappanb.engines.alone import RulesAlone
 def megabytes(process=psutil.Process()):
     return process.memory_info().rss / 1e6
 def mixture_megabytes(model):
-    RulesAlone(models.chemistry(), 1, 0, "stochastic", np.random.SeedSequence(1)).advance_to(1)
+    for loader in models.chemistry(), models.switches(100, 1):
+        RulesAlone(loader, 1, 0, "stochastic", np.random.SeedSequence(1)).advance_to(1)
     before = megabytes()
     simulation = RulesAlone(model, 1, 0, "stochastic", np.random.SeedSequence(1))
     simulation.advance_to(2)
@@ -35,35 +40,58 @@ def _measured(code: str) -> list[float]:
     return [float(word) for word in done.stdout.splitlines()[-1].split()]
 
 
-def _nanoseconds_per_event(kinds: int, agents: int) -> float:
-    model, duration = models.scaffold(kinds, agents), 2e6 / agents
-    simulation = RulesAlone(model, duration, 0, "stochastic", np.random.SeedSequence(1))
-    taken = seconds(lambda: simulation.advance_to(duration))
-    return taken / sum(simulation.engine.log().firings.values()) * 1e9
+def _nanoseconds_per_event(runs: list[tuple[kn.Model, float]], settling: float = 0) -> list[float]:
+    """For each model and duration. By turns, so that a busy spell of the machine falls on all."""
+
+    def cost(model: kn.Model, duration: float) -> float:
+        simulation = RulesAlone(model, duration, settling, "stochastic", np.random.SeedSequence(1))
+        taken = cpu_seconds(lambda: simulation.advance_to(duration))
+        return taken / sum(simulation.engine.log().firings.values()) * 1e9
+
+    return np.median([[cost(*run) for run in runs] for _ in range(7)], axis=0).tolist()
+
+
+def _growth_row(work: str, small: float, large: float, unit: str, need: str) -> None:
+    row(work, f"{large:.3g} {unit}, from {small:.3g} {unit}", large / small, "×", need)
+
+
+def gel() -> None:
+    """From when the gel has set."""
+    costs = _nanoseconds_per_event([(models.gel(n), 5e5 / n) for n in (3000, 30_000)], settling=20)
+    _growth_row("A gel: an event, with 10× the agents", *costs, "ns", "<= 3")
+
+
+def many_rules() -> None:
+    costs = _nanoseconds_per_event([(models.switches(rules), 300) for rules in (120, 1200)])
+    _growth_row("One kind: an event, with 10× the rules", *costs, "ns", "<= 4")
+    memory = (
+        _measured(f"print(mixture_megabytes(models.switches({rules}, 300_000))[0])")[0]
+        for rules in (120, 1200)
+    )
+    _growth_row("One kind: memory, with 10× the rules", *memory, "MB", "<= 3")
+
+    def tables(model: kn.Model) -> float:
+        """`timeit` holds back the garbage collector, which only the larger would set off."""
+        agent_tables.cache_clear()
+        return timeit.timeit(lambda: kn.simulate(model, 0), timer=time.process_time, number=1)
+
+    both = [models.switches(rules, 1) for rules in (1200, 4800)]
+    times = np.median([[tables(model) for model in both] for _ in range(5)], axis=0)
+    _growth_row("One kind: tables, with 4× the rules", *times, "s", "<= 5")
 
 
 def larger_models() -> None:
-    # By turns, so that a busy spell of the machine falls on all three
     sizes = (12, 12_000), (12, 120_000), (120, 12_000)
-    base, *costs = np.median(
-        [[_nanoseconds_per_event(*s) for s in sizes] for _ in range(7)], axis=0
-    )
-    for what, cost in zip(("agents", "rules"), costs, strict=True):
-        detail = f"{cost:.0f} ns, from {base:.0f} ns"
-        row(f"An event, with 10× the {what}", detail, cost / base, "×", "<= 2")
+    base, *costs = _nanoseconds_per_event([(models.scaffold(*s), 2e6 / s[1]) for s in sizes])
+    for what, cost in zip(("agents", "rules and kinds"), costs, strict=True):
+        _growth_row(f"An event, with 10× the {what}", base, cost, "ns", "<= 2")
     memory = {
         size: _measured(f"print(*mixture_megabytes(models.scaffold{size}))")
         for size in ((12, 100_000), (12, 1_000_000), (120, 100_000))
     }
     (small, _), (many, whole), (ruled, _) = memory.values()
-    for what, used in {"agents": many, "rules": ruled}.items():
-        row(
-            f"Memory, with 10× the {what}",
-            f"{used:.1f} MB, from {small:.1f} MB",
-            used / small,
-            "×",
-            "<= 10",
-        )
+    for what, used in {"agents": many, "rules and kinds": ruled}.items():
+        _growth_row(f"Memory, with 10× the {what}", small, used, "MB", "<= 10")
     row(
         "A million agents, a process without pandas",
         f"{many:.0f} MB of it is the mixture",
