@@ -15,7 +15,13 @@ from kappanb.engines.deterministic.kernel.enclosures import (
     range_of,
     set_range,
 )
-from kappanb.engines.deterministic.kernel.kinetics import PRESENT, ROUNDING, mass_action, set_time
+from kappanb.engines.deterministic.kernel.kinetics import (
+    PRESENT,
+    ROUNDING,
+    mass_action,
+    set_time,
+    without_undershoot,
+)
 from kappanb.engines.deterministic.kernel.linear import multiply
 from kappanb.engines.deterministic.kernel.polynomials import control_points, value_at
 from kappanb.engines.deterministic.kernel.sliding import (
@@ -26,7 +32,7 @@ from kappanb.engines.deterministic.kernel.sliding import (
 )
 from kappanb.engines.deterministic.kernel.state import Rate, System
 from kappanb.engines.kernel.intervals import image
-from kappanb.engines.kernel.sheet import LESS, TIME, Formula, evaluate
+from kappanb.engines.kernel.sheet import LESS, TIME, Formula
 from kappanb.native import call, entry, inlined, kernel
 
 RESOLUTION = 1e-15  # of the clock, relative to its reading
@@ -115,7 +121,7 @@ def _turns_negative(system: System, rate: Rate) -> bool:
             reading = value_at(system.readings, row, sample / SIGN_SAMPLES)
             sheet.values[system.readout_cells[row]] = reading
         set_time(system, system.origin + system.size * sample / SIGN_SAMPLES)
-        value = evaluate(sheet, rate.formula)
+        value = without_undershoot(system, rate)
         if value < allowed and -value * action * system.size > system.absolute_tolerance:
             return True
     return False

@@ -125,7 +125,7 @@ def check_rates(system: System) -> None:
         rate = system.rates[index]
         value = system.sheet.values[rate.formula.cell]
         if not value >= 0 and system.rates_read_state:
-            value = _without_undershoot(system, rate)
+            value = without_undershoot(system, rate)
         if value < math.inf:
             rate.largest = max(rate.largest, value)
         negative = value < -ROUNDING * rate.largest and not rate.signed
@@ -137,7 +137,7 @@ def check_rates(system: System) -> None:
 
 
 @inlined
-def _without_undershoot(system: System, rate: Rate) -> float:
+def without_undershoot(system: System, rate: Rate) -> float:
     """A count that the solver has taken a little below 0 is no fault of the rate's."""
     values, cells = system.sheet.values, system.readout_cells
     for row in range(system.counts):
