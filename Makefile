@@ -38,6 +38,7 @@ docs: .venv/has-docs
 
 bench: .venv/has-test
 	$(BIN)/pip install --quiet --no-deps bionetgen
+	$(BIN)/pip install --quiet rebop bngsim libroadrunner
 	$(BIN)/kappanb install-spatialkappa
 	$(BIN)/python -m benchmarks $(ONLY)
 

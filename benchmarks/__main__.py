@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks import coupled, growth, public, redraw, report, rules_alone, threads
+from benchmarks import coupled, growth, public, redraw, report, rules_alone, threads, twin
 
 os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
 BENCHMARKS = {
@@ -14,6 +14,8 @@ BENCHMARKS = {
         rules_alone.chemistry,
         rules_alone.scaffold,
         rules_alone.small_network,
+        twin.twin_chemistry,
+        twin.twin_sites,
         coupled.camkii,
         coupled.pump,
         coupled.twin,

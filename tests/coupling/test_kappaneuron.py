@@ -115,7 +115,11 @@ def test_an_uncharged_species(mechanism_folder, tmp_path):
 def test_an_ohmic_channel_gets_a_finite_reversal_potential(mechanism_folder):
     body = 'KappaNEURON.progress = False\nhead.g_pulse = 0\nhead.insert("ohmic")' + RUN
     _, ([v, _, _], _) = outcome(mechanism_folder, body)
-    assert -70.1 < min(v) < max(v) < -69.6
+    # At most 25 ions enter in a ms, and in the end as many leave. Each is worth 0.0102 mV, which
+    # decays in 1 ms. So the mean rises by at most 0.26 mV, and shot noise has this SD.
+    noise = 0.0102 * np.sqrt(2 * 25 / 2)
+    assert -70 - 4.5 * noise < min(v) < max(v) < -70 + 0.26 + 4.5 * noise
+    assert np.mean(v[:400]) > -70 + noise
 
 
 RXD = """

@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks.models import buffered_ion, scaffold
 from kappanb.engines import species
-from kappanb.engines.deterministic.embedding import Part
+from kappanb.engines.embedding import Part
 from kappanb.engines.plan import Start
 from kappanb.engines.stochastic import engine as stochastic
 from kappanb.engines.stochastic.count_tables import count_tables

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from benchmarks.models import gel
 from kappanb.engines import species
-from kappanb.engines.deterministic.embedding import Part
+from kappanb.engines.embedding import Part
 from kappanb.engines.plan import Start
 from kappanb.engines.stochastic.engine import StochasticEngine
 from kappanb.engines.stochastic.kernel.model import COMPLEX, LEVEL_HIGH, LEVEL_LOW

@@ -11,7 +11,7 @@ from scipy import linalg, stats
 
 import kappanb as kn
 from kappanb.engines import species
-from kappanb.engines.deterministic.embedding import Part
+from kappanb.engines.embedding import Part
 from kappanb.engines.plan import Start
 from kappanb.engines.stochastic import engine as stochastic
 from kappanb.engines.stochastic.agent_tables import agent_tables

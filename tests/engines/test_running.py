@@ -173,8 +173,20 @@ def test_importing_loads_nothing_heavy():
     code = """
         import sys, kappanb as kn
         heavy = ("neuron", "numba", "bqplot", "ipywidgets", "pandas")
+        kn.Model.from_text("%agent: A()"), kn.Spine()
+        print([m for m in heavy if m in sys.modules])
         kn.examples.calcium_pump().with_values({"k2": 1})
         print([m for m in heavy if m in sys.modules])
         kn.simulate(kn.examples.calcium_pump().model, 1)
         print([m for m in ("neuron", "bqplot", "py4j") if m in sys.modules])"""
-    assert python(code, cwd=ROOT).split() == ["[]", "[]"]
+    assert python(code, cwd=ROOT).split() == ["[]", "['pandas']", "[]"]
+
+
+def test_a_worker_runs_without_pandas():
+    code = """
+        import psutil, kappanb as kn
+        kn.examples.calcium_pump().run(seed=1)
+        for worker in psutil.Process().children():
+            files = " ".join(mapped.path for mapped in worker.memory_maps())
+            print("/neuron/" in files, "/pandas/" in files)"""
+    assert set(python(code, cwd=ROOT).splitlines()) == {"True False"}

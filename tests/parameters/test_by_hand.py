@@ -200,14 +200,16 @@ def test_background_spikes_add_their_mean_conductance():
 
 
 @covers("Experiment.settle", "Experiment.run.engine", "Experiment.start.engine")
-def test_an_experiment_settles_before_time_starts():
-    experiment = kn.Experiment(DECAY, settle=7, duration=1)
+@pytest.mark.parametrize(("spine", "error"), [(None, 1e-6), (kn.Spine(), 1e-3)])
+def test_an_experiment_settles_before_time_starts(spine, error):
+    """The errors are those of ten of the solver's steps, alone and in a cell."""
+    experiment = kn.Experiment(DECAY, spine=spine, settle=7, duration=1)
     with experiment.start(engine="deterministic") as run:
         run.advance(1)
     result = experiment.run(engine="deterministic")
     assert result.noisy is None
     for frame in (run.frame, result.deterministic):
-        assert frame.loc[[0, 1], "A"].tolist() == pytest.approx(1000 * np.exp([-0.7, -0.8]), 1e-3)
+        assert frame.loc[[0, 1], "A"].tolist() == pytest.approx(1000 * np.exp([-0.7, -0.8]), error)
 
 
 @covers("simulate.engine", "simulate.every")

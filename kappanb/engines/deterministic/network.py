@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kappanb.engines.deterministic.embedding import Embedding, Part, Rewrite, append
+from kappanb.engines.embedding import Embedding, Part, Rewrite, append
 from kappanb.engines.plan import Plan
 from kappanb.engines.species import Node, Species
 from kappanb.language import limits

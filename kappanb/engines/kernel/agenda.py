@@ -98,17 +98,6 @@ def next_due(agenda: Agenda, sheet: Sheet, until: float) -> float:
 
 
 @kernel
-def any_changed(agenda: Agenda, sheet: Sheet) -> bool:
-    index = _first_awake(agenda, sheet, sheet.values[TIME])
-    while index != NONE:
-        trigger = agenda.triggers[index]
-        if trigger.period == 0 and (evaluate(sheet, trigger.condition) != 0) != trigger.holds:
-            return True
-        index = trigger.next_awake
-    return False
-
-
-@kernel
 def intervene(agenda: Agenda, sheet: Sheet, port: Port, now: float, after_event: bool) -> None:
     """Fire what is due, in the order declared, and each at most once."""
     sheet.values[TIME] = now

@@ -29,7 +29,7 @@ from kappanb.language.rules import Rule
 from kappanb.native import Int32, Memory
 
 
-class Reactant(NamedTuple):
+class RootedShape(NamedTuple):
     shape: Shape
     root: int  # its position in the rule
 
@@ -107,11 +107,11 @@ class AgentTables(StochasticTables):
             self.components.add(shape, (formulas or self.formulas).new_input())
         return self.components.sets[shape]
 
-    def _reactants_of(self, rule: Rule) -> list[Reactant]:
+    def _reactants_of(self, rule: Rule) -> list[RootedShape]:
         reactants = []
         for part in components(rule.left):
             shape, root = self.components.shape(tuple(a for at in part if (a := rule.left[at])))
-            reactants.append(Reactant(shape, part[root]))
+            reactants.append(RootedShape(shape, part[root]))
         return reactants
 
     def _may_be_pooled(self, index: int) -> bool:

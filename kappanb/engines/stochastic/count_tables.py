@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from kappanb.engines import species
-from kappanb.engines.deterministic.embedding import Part
+from kappanb.engines.embedding import Part
 from kappanb.engines.engine import Complex
 from kappanb.engines.formulas import Formulas
 from kappanb.engines.kernel.sheet import ADD, MULTIPLY

@@ -8,7 +8,7 @@ import math
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from kappanb.engines.deterministic.embedding import Embedding, Rewrite, append
+from kappanb.engines.embedding import Embedding, Rewrite, append
 from kappanb.engines.plan import Plan
 from kappanb.engines.species import Node, Species
 from kappanb.language.expressions import Number, Operation, walk

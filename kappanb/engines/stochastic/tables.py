@@ -15,7 +15,7 @@ from kappanb.engines.formulas import Compiled, CountCell
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME, VOLTAGE, Formula
 from kappanb.engines.plan import Plan
 from kappanb.engines.stochastic.kernel import loop, state
-from kappanb.engines.stochastic.kernel.model import CompiledRule, TokenChange
+from kappanb.engines.stochastic.kernel.model import CompiledRule, TokenStep
 from kappanb.engines.stochastic.kernel.state import Matches, Mixture, Stack, Transition
 from kappanb.engines.stochastic.pools import PoolLayout
 from kappanb.native import Array, Int32, Memory
@@ -100,7 +100,7 @@ class StochasticTables(Tables, abc.ABC):
         if changes := self.rules[spec.rule].tokens:
             cells = [self.formulas.tokens[change.token.name] for change in changes]
             amounts = (amount.formula for amount in self._amounts[spec.rule])
-            spec.action.tokens = self.memory.array(TokenChange, map(TokenChange, amounts, cells))
+            spec.action.tokens = self.memory.array(TokenStep, map(TokenStep, amounts, cells))
             spec.action.token_readers = self._transitions_reading(cells)
         return Transition(
             rule=spec.action,

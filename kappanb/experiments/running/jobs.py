@@ -19,7 +19,7 @@ from kappanb.experiments.results.ensemble_data import EnsembleData
 from kappanb.experiments.results.statistics import Values
 from kappanb.experiments.running import twins
 from kappanb.experiments.running.cores import usable_cores
-from kappanb.experiments.running.pool import POOL, BorrowedWorkers, Pool, WorkerDied
+from kappanb.experiments.running.pool import POOL, BorrowedWorkers, WorkerDied, WorkerPool
 from kappanb.experiments.running.progress import progress_bar
 from kappanb.experiments.running.whole_runs import finished_run
 from kappanb.language.diagnostics import KappaWarning
@@ -42,7 +42,7 @@ def compute(
     seed: int,
     engine: str,
     task: Task,
-    workers: Pool | BorrowedWorkers | None = None,
+    workers: WorkerPool | BorrowedWorkers | None = None,
 ) -> Outcome:
     """A run's rows, their layout and any overflow that stopped it; or why there is no twin.
 
@@ -64,7 +64,7 @@ class Job:
     """Results are folded in the order of their tasks, so nothing depends on the executor."""
 
     def __init__(
-        self, data: EnsembleData, folder: Any = None, twin: bool = True, pool: Pool = POOL
+        self, data: EnsembleData, folder: Any = None, twin: bool = True, pool: WorkerPool = POOL
     ) -> None:
         self.data = data
         self.workers = BorrowedWorkers(pool)

@@ -119,7 +119,7 @@ class Worker:
                     pipe.close()
 
 
-class Pool:
+class WorkerPool:
     """Lends workers, and keeps those that come back."""
 
     def __init__(self, spares: int) -> None:
@@ -160,7 +160,7 @@ class Pool:
 class BorrowedWorkers:
     """The workers that one job has borrowed from a pool, so that it can stop them all."""
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: WorkerPool) -> None:
         self._pool = pool
         self._busy: set[Worker] = set()
         self._lock = threading.RLock()
@@ -188,7 +188,7 @@ class BorrowedWorkers:
 
 
 _all: weakref.WeakSet[Worker] = weakref.WeakSet()
-POOL = Pool(spares=max(usable_cores(), 2))
+POOL = WorkerPool(spares=max(usable_cores(), 2))
 
 
 @atexit.register

@@ -29,7 +29,7 @@ from kappanb.experiments.description.fields import (
 )
 from kappanb.experiments.results import traces
 from kappanb.experiments.results.columns import ColumnLayout
-from kappanb.experiments.running.pool import POOL, BorrowedWorkers, Pool, Worker, WorkerDied
+from kappanb.experiments.running.pool import POOL, BorrowedWorkers, Worker, WorkerDied, WorkerPool
 from kappanb.experiments.running.session import RecordedRows
 
 T = TypeVar("T")
@@ -48,7 +48,7 @@ class RemoteRun(Generic[D]):
         seed: int,
         engine: str,
         key: tuple[int, ...] = (),
-        workers: Pool | BorrowedWorkers = POOL,
+        workers: WorkerPool | BorrowedWorkers = POOL,
         with_peaks: bool = False,
     ) -> None:
         check_runnable(experiment, engine)
@@ -212,7 +212,7 @@ class RemoteRun(Generic[D]):
             raise
 
 
-def _borrow(workers: Pool | BorrowedWorkers, experiment: Description) -> Worker:
+def _borrow(workers: WorkerPool | BorrowedWorkers, experiment: Description) -> Worker:
     """A user's cell needs a worker whose NEURON has never been used. Another makes way for one."""
     while True:
         worker, is_fit = workers.borrow(), False
@@ -226,7 +226,7 @@ def _borrow(workers: Pool | BorrowedWorkers, experiment: Description) -> Worker:
             return worker
 
 
-def _give_back(worker: Worker, pool: Pool | BorrowedWorkers) -> None:
+def _give_back(worker: Worker, pool: WorkerPool | BorrowedWorkers) -> None:
     try:
         with contextlib.suppress(WorkerDied):
             worker.call("close")

@@ -12,7 +12,7 @@ from kappanb.experiments.results.columns import check_same_cell
 from kappanb.experiments.results.paired import TRACES, PairedTraces
 from kappanb.experiments.running import twins
 from kappanb.experiments.running.cores import usable_cores
-from kappanb.experiments.running.pool import POOL, BorrowedWorkers, Pool
+from kappanb.experiments.running.pool import POOL, BorrowedWorkers, WorkerPool
 from kappanb.experiments.running.remote import RemoteRun
 
 
@@ -21,7 +21,7 @@ def finished_run(
     seed: int,
     engine: str,
     key: tuple[int, ...] = (),
-    workers: Pool | BorrowedWorkers = POOL,
+    workers: WorkerPool | BorrowedWorkers = POOL,
     changes: Sequence[Mapping[str, Any]] = (),
     with_peaks: bool = False,
 ) -> RemoteRun[Any]:

@@ -24,7 +24,7 @@ from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
 from kappanb.experiments.results.paired import first_trace, layout_of, traces_of
 from kappanb.experiments.running.cores import usable_cores
-from kappanb.experiments.running.pool import Pool
+from kappanb.experiments.running.pool import WorkerPool
 from kappanb.experiments.running.remote import RemoteRun
 from kappanb.language.counters import PASSED_MAXIMUM
 from kappanb.language.model import Model, program_of
@@ -100,7 +100,7 @@ class Explorer(w.VBox):
         self._lock = threading.RLock()
         self._progress = Progress(State.STARTING)
         self._ensemble: LiveEnsemble | None = None
-        self._pool = Pool(spares=max(usable_cores(), 2))
+        self._pool = WorkerPool(spares=max(usable_cores(), 2))
         actions = {"Run": self._run, "Pause": self._pause, "Step": self._step, "Stop": self._stop}
         self._toolbar = Toolbar(actions, arguments.count("seed", seed), engine)
         self._message = parts.Message()

@@ -15,7 +15,7 @@ from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result, result_of
 from kappanb.experiments.results.paired import TRACES
 from kappanb.experiments.running import twins
-from kappanb.experiments.running.pool import BorrowedWorkers, Pool, WorkerDied
+from kappanb.experiments.running.pool import BorrowedWorkers, WorkerDied, WorkerPool
 from kappanb.experiments.running.remote import RemoteRun
 from kappanb.experiments.running.whole_runs import paired
 
@@ -47,7 +47,7 @@ class Progress(NamedTuple):
 class Live:
     """One thread owns the runs, and does what it is told between short stretches of them."""
 
-    def __init__(self, report: Callable[[Progress], None], pool: Pool) -> None:
+    def __init__(self, report: Callable[[Progress], None], pool: WorkerPool) -> None:
         self.state = State.STOPPED
         self.is_resting = False
         self._report = report

@@ -13,7 +13,7 @@ from kappanb.experiments.ensemble import Ensemble, ensemble_of
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.results.ensemble_data import EnsembleData
 from kappanb.experiments.running.jobs import Job
-from kappanb.experiments.running.pool import Pool
+from kappanb.experiments.running.pool import WorkerPool
 
 MOST_SAMPLES = 3000
 FRAME_TIME = 0.4  # s
@@ -28,7 +28,7 @@ class LiveEnsemble:
         runs: int,
         seed: int,
         engine: str,
-        pool: Pool,
+        pool: WorkerPool,
         report: Callable[[Ensemble | str], None],
     ) -> None:
         # It is only drawn, so it can be coarse, and a long one stays small.

@@ -123,7 +123,7 @@ class Reactant(Struct):
 
 
 @struct
-class TokenChange(Struct):
+class TokenStep(Struct):
     amount: Formula
     cell: int
 
@@ -143,7 +143,7 @@ class CompiledRule(Struct):
     writes: Array[Operand]
     joins: Array[Operand]
     checks: Checks
-    tokens: Array[TokenChange]
+    tokens: Array[TokenStep]
     token_readers: Array[Int32]  # transitions whose rates read those tokens
     changes: Array[CountChange]
     growth: Int32  # the agents that it creates, less those that it deletes
