@@ -10,7 +10,7 @@ dependencies:
       - "cloudpickle>=3.0"
       - "ipywidgets>=8.1.2"
       - "llvmlite>=0.46,<0.51"
-      - "lazy_loader>=0.4
+      - "lazy_loader>=0.4"
       - "matplotlib>=3.9"
       - "neuron>=9.0.1,<10; sys_platform != 'win32'"
       - "numba>=0.63,<0.69"
