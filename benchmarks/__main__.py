@@ -14,6 +14,7 @@ BENCHMARKS = {
         rules_alone.chemistry,
         rules_alone.scaffold,
         rules_alone.small_network,
+        rules_alone.refilling,
         twin.twin_chemistry,
         twin.twin_sites,
         coupled.camkii,

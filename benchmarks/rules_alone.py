@@ -67,6 +67,12 @@ def small_network() -> None:
     _against_peers("A buffered ion", models.buffered_ion(), 1000, {"rebop": ">= 1"})
 
 
+def refilling() -> None:
+    text = """%agent: A() %init: 100 A() A()- @ 1 %obs: 'A' |A()|
+        %mod: alarm 0.01 do $ADD 1 A(); repeat [true]"""
+    _against_peers("An $ADD for each event", kn.Model.from_text(text), 1000, {"KaSim": ">= 15"})
+
+
 def interventions() -> None:
     """None of them is due within the run."""
     clauses = {

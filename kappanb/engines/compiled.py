@@ -7,22 +7,35 @@ import math
 from typing import Any
 
 from kappanb.engines.engine import Complex, Log, Printed, Snapshot, Voxel, weakly
-from kappanb.engines.faults import bad_rate, check_amount
+from kappanb.engines.faults import bad_rate, check_amount, whole_number
 from kappanb.engines.formulas import Compiled, CountCell, Formulas
-from kappanb.engines.kernel.agenda import Agenda, Assignment, Trigger
+from kappanb.engines.kernel.agenda import Agenda, Application, Assignment, Trigger
 from kappanb.engines.kernel.port import FAILED, RUNNING, STOPPED, Port, Request
 from kappanb.engines.kernel.sheet import TIME, VOLTAGE, Sheet, value_of
 from kappanb.engines.plan import Plan, Start
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
-from kappanb.language.expressions import Expression
+from kappanb.language.expressions import FALSE, Expression, Number
 from kappanb.language.program import Apply, Intervention, Report, Text, Update
 from kappanb.language.rules import Rule
 from kappanb.native import Callback, Int32, Memory, Struct, copying
 
+FEW_TIMES = 1000
+
 
 def only_assigns(mod: Intervention) -> bool:
     return all(isinstance(effect, Update) for effect in mod.effects)
+
+
+def small_applications(mod: Intervention) -> list[tuple[Apply, int]]:
+    """Its effects with their counts, if it repeats and only applies rules a fixed few times."""
+    found = [
+        (effect, whole_number(effect.times.value))
+        for effect in mod.effects
+        if isinstance(effect, Apply) and isinstance(effect.times, Number)
+        if 0 <= effect.times.value <= FEW_TIMES
+    ]
+    return found if mod.repeat != FALSE and len(found) == len(mod.effects) else []
 
 
 class Tables:
@@ -47,6 +60,7 @@ class Tables:
             for expression in source.expressions()
         }
         self.conditions = [self.expressions[mod.condition] for mod in program.interventions]
+        self.position_of = {id(each): at for at, each in enumerate(self.applications)}
         self._triggers = [self._trigger(mod) for mod in program.interventions]
 
     def new_port(self, memory: Memory, advance: int) -> Port:
@@ -73,6 +87,10 @@ class Tables:
             for effect in mod.effects
             if isinstance(effect, Update)
         )
+        applications = (
+            Application(self.position_of[id(effect)], times)
+            for effect, times in small_applications(mod)
+        )
         return Trigger(
             condition.formula,
             (mod.alarm or 0) * self.plan.ms_per_unit,
@@ -80,6 +98,7 @@ class Tables:
             inputs=self.memory.array(Int32, sorted(condition.inputs)),
             only_assigns=only_assigns(mod),
             assignments=self.memory.array(Assignment, assignments),
+            applications=self.memory.array(Application, applications),
             repeat=self.expressions[mod.repeat].formula,
         )
 
@@ -93,10 +112,6 @@ class CompiledEngine(abc.ABC):
         self._agenda = agenda
         self._values = sheet.values.numpy()
         self._everything = tables.formulas.everything
-        self._rule_of = {
-            id(application): index
-            for index, application in enumerate(tables.applications, tables.first_application)
-        }
         self._printed: list[Printed] = []
         self._snapshots: list[Snapshot] = []
         self._kept = 0
@@ -210,11 +225,11 @@ class CompiledEngine(abc.ABC):
 
     def restore(self, kernel: bytes, log: dict[str, Any]) -> None:
         port, (root, memory) = self.port, self._state()
-        addresses = port.advance, port.host, port.intervener
+        addresses = port.advance, port.host, port.intervener, port.applier
         try:
             copying.from_bytes(root, kernel, memory, self._shared.memory)
         finally:
-            port.advance, port.host, port.intervener = addresses
+            port.advance, port.host, port.intervener, port.applier = addresses
         self._printed = [Printed(*line) for line in log["printed"]]
         self._snapshots = [
             Snapshot(time, name, [Complex(*each) for each in complexes], tokens)
@@ -283,7 +298,8 @@ class CompiledEngine(abc.ABC):
     def _carry_out(self, application: Apply) -> None:
         times = self._value(application.times)
         check_amount(application.rule, times, self._now)
-        self._apply(self._rule_of[id(application)], times)
+        tables = self._shared
+        self._apply(tables.first_application + tables.position_of[id(application)], times)
         self.raise_fault()
         self._count()
 

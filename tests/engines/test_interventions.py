@@ -191,3 +191,23 @@ def test_a_switch_that_is_set_after_every_event():
     counts = kn.simulate(model(A + text), 40_000, 8, 1)["A"].iloc[1:].astype(int)
     expected = stats.poisson.pmf(range(6), 4) / stats.poisson.cdf(5, 4) * len(counts)
     assert stats.chisquare(np.bincount(counts), expected).pvalue > 1e-5
+
+
+@pytest.mark.parametrize("mixture", ["", "A(y[./1]), A(z[./1]) @ 0.01"], ids=["counts", "agents"])
+@pytest.mark.parametrize(
+    "clause",
+    [
+        "|A()| < 40 do $ADD {n} A(); repeat [true]",
+        "alarm 0.1 do ($ADD {n} A(x{{p}}); $DEL {n} A(x{{u}})); repeat |A(x{{p}})| < 15",
+        "alarm 0.3 [T] > 1 do $APPLY {n} A(x{{u/p}}) | |A(x{{u}})| t; repeat [T] < 4",
+    ],
+)
+def test_the_kernel_applies_a_fixed_number_as_python_applies_a_variable(mixture, clause):
+    def trace(n):
+        text = f"""%agent: A(x{{u p}}, y, z) %token: t %var: 'n' 1.5 %init: 50 A() {mixture}
+            A()- @ 0.3 + |t| / 1000 %obs: 'A' |A()| %obs: 'p' |A(x{{p}})| %obs: 'T' |t|
+            %mod: {clause.format(n=n)}"""
+        return kn.simulate(kn.Model.from_text(text), 5, 0.25, seed=1)
+
+    assert trace("1.5").equals(trace("'n'"))
+    assert not trace("1.5").equals(trace("1"))

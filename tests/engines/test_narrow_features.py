@@ -274,6 +274,8 @@ def test_a_count_that_runs_out_makes_no_rate_negative(rate):
         ("%var: 'n' |A()| B()+ @ 'n' <> 17 [?] 10 [:] 0", "equals a number"),
         ("%mod: [not] |A()| > 0 do $ADD 7 B();", "until an amount is 0"),
         ("%mod: [T] > 1 && [not] (0 < |A()|) do $ADD 7 B();", "until an amount is 0"),
+        ("%var: 'k' inf A()- @ 'k' A()-, B()+ @ inf", "infinite rates"),
+        ("A()- @ inf A(), B()- @ inf", None),
         ("%mod: |B()| > 0 do $STOP;", None),
         ("%mod: |A()| < 0.5 do $STOP;", None),
         ("B()+ @ [T] = 0 [?] 10 [:] 0", None),

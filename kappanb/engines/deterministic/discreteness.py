@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Iterable, Iterator
 
 from kappanb.language.diagnostics import NoTwin, Place
@@ -15,6 +17,9 @@ from kappanb.language.expressions import (
     Variable,
 )
 from kappanb.language.program import Intervention, Program, Update
+from kappanb.language.rules import Rule
+
+INFINITY = Number(math.inf)
 
 
 def refuse_discrete_features(program: Program) -> None:
@@ -32,8 +37,8 @@ def refuse_discrete_features(program: Program) -> None:
             raise no_twin_for("an $UPDATE that repeats after every event", mod.place)
 
 
-def whole_number_tests(program: Program) -> Iterator[str]:
-    """Warnings of tests that the twin can make, but that were probably meant for whole counts."""
+def doubtful_features(program: Program) -> Iterator[str]:
+    """Warnings of what the twin can solve, but was probably meant for whole counts and events."""
     for rule in program.rules:
         tests = (
             part for part in program.expanded(rule.expressions()) if isinstance(part, Operation)
@@ -43,12 +48,25 @@ def whole_number_tests(program: Program) -> Iterator[str]:
                 f"{rule.place}: this rate tests whether an amount equals a number. The twin's "
                 "amounts are unrounded and seldom do; test a range, as in |A()| < 0.5"
             )
+    instant = [rule for rule in program.rules if INFINITY in program.expanded([rule.rate])]
+    for one, other in itertools.combinations(instant, 2):
+        if _changed_kinds(one) & _changed_kinds(other):
+            yield (
+                f"{other.place}: this rule and '{one.name}' have infinite rates and change one "
+                "kind of agent. If they compete, the twin favours the one with more instances, "
+                "where a noisy run gives each the same chance; finite rates mean the same in both"
+            )
+            break
     for mod in program.interventions:
         if _waits_for_none(program, mod.condition, True):
             yield (
                 f"{mod.place}: this %mod waits until an amount is 0. One that decays in the twin "
                 "gets there only by rounding, if at all; test a range, as in |A()| < 0.5"
             )
+
+
+def _changed_kinds(rule: Rule) -> set[str]:
+    return {old.name for old, new in zip(rule.left, rule.right, strict=True) if old and old != new}
 
 
 def _waits_for_none(program: Program, condition: Expression, wanted: bool) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from kappanb.engines import species
 from kappanb.engines.compiled import CompiledEngine
-from kappanb.engines.deterministic.discreteness import no_twin_for, whole_number_tests
+from kappanb.engines.deterministic.discreteness import doubtful_features, no_twin_for
 from kappanb.engines.deterministic.kernel import loop
 from kappanb.engines.deterministic.kernel.polynomials import value_at
 from kappanb.engines.deterministic.network import Reaction, net_change
@@ -33,7 +33,7 @@ NEGLIGIBLE = 1e-9  # molecules, below which a species is not listed
 class DeterministicEngine(CompiledEngine):
     def __init__(self, start: Start, stream: np.random.SeedSequence) -> None:
         self._tables = tables = tables_for(start.plan)
-        for message in whole_number_tests(start.plan.program):
+        for message in doubtful_features(start.plan.program):
             warnings.warn(message, KappaWarning, stacklevel=1)
         self._memory = Memory()
         self._system = system = tables.new_system(self._memory)

@@ -1,5 +1,5 @@
 """Discrete-event scheduling of interventions. Python carries out their effects, except for
-$UPDATEs after an event, which a model may ask for after every one.
+those that a model may ask for at every event: $UPDATEs, and rules applied a fixed few times.
 
 Nothing is due before `searched`, and a trigger's `holds` is its condition when last tested.
 A trigger sleeps for as long as interval arithmetic proves its condition false, whatever values its
@@ -11,7 +11,7 @@ import math
 from kappanb.engines.kernel.intervals import first_change, image
 from kappanb.engines.kernel.port import RUNNING, Port, Request, ask
 from kappanb.engines.kernel.sheet import TIME, Formula, Sheet, evaluate
-from kappanb.native import Array, Int32, Struct, inlined, kernel, struct
+from kappanb.native import Array, Int32, Struct, call, inlined, kernel, struct
 
 # What is due at the very end of a step waits for the next, so that a sample at that time
 # comes before the effect, as in KaSim, however the two times were rounded.
@@ -24,6 +24,12 @@ NONE = -1
 class Assignment(Struct):
     value: Formula
     cell: int
+
+
+@struct
+class Application(Struct):
+    rule: int  # among those of %init and %mod
+    times: int
 
 
 @struct
@@ -40,6 +46,7 @@ class Trigger(Struct):
     next_awake: int
     only_assigns: bool  # it has no effect but these
     assignments: Array[Assignment]
+    applications: Array[Application]  # if there are any, it has no other effect
     repeat: Formula
 
 
@@ -119,9 +126,12 @@ def intervene(agenda: Agenda, sheet: Sheet, port: Port, now: float, after_event:
                     trigger.spent = again = True
                     if after_event and trigger.only_assigns:
                         _assign(agenda, sheet, trigger)
+                        continue
+                    if port.applier and len(trigger.applications):
+                        call(port.applier, port, trigger)
                     else:
                         ask(port, Request.INTERVENE.value, index)
-                        _wake_all(agenda)
+                    _wake_all(agenda)
 
 
 @inlined

@@ -30,6 +30,7 @@ class Port(Struct):
     advance: int  # the address of advance(port, duration), which returns the status
     host: int  # the address of a Callback
     intervener: int  # another, as an intervention runs kernels that may need the first
+    applier: int  # the address of apply_effects(port, trigger), or 0 to leave them to Python
     status: int
     work: int
     time: float  # ms

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kappanb.engines.compiled import Tables, only_assigns
+from kappanb.engines.compiled import Tables, only_assigns, small_applications
 from kappanb.engines.engine import Complex
 from kappanb.engines.formulas import Compiled, CountCell
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME, VOLTAGE, Formula
@@ -135,6 +135,8 @@ class StochasticTables(Tables, abc.ABC):
     def new_mixture(self, memory: Memory, stream: np.random.SeedSequence) -> Mixture:
         mixture = Mixture.from_buffer_copy(self._template)
         mixture.port = self.new_port(memory, loop.advance.address)
+        if any(map(small_applications, self.plan.program.interventions)):
+            mixture.port.applier = loop.apply_effects.address
         mixture.sheet = self.formulas.new_sheet(memory)
         mixture.agenda = self.new_agenda(memory)
         first = np.random.default_rng(stream)

@@ -6,7 +6,7 @@ Between two trials every weight in the tree bounds its transition's propensity f
 
 import math
 
-from kappanb.engines.kernel.agenda import intervene, is_quiet, next_due, short_of
+from kappanb.engines.kernel.agenda import Trigger, intervene, is_quiet, next_due, short_of
 from kappanb.engines.kernel.port import RUNNING, Request, ask, pass_time, spend
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME, VOLTAGE, evaluate
 from kappanb.engines.stochastic.kernel.counting import combinations, react, run_within_bounds
@@ -258,6 +258,21 @@ def _publish(mixture: Mixture) -> None:
 @entry
 def force(mixture: Mixture, transition: Transition, times: int) -> None:
     """Apply a rule so many times, or until it has no instance. A RESTART must follow."""
+    _force(mixture, transition, times)
+
+
+@entry
+def apply_effects(mixture: Mixture, trigger: Trigger) -> int:
+    for application in trigger.applications:
+        _count_all(mixture)
+        _force(mixture, mixture.transitions[mixture.rated + application.rule], application.times)
+    _restart(mixture)
+    trigger.live = evaluate(mixture.sheet, trigger.repeat) != 0
+    return 0
+
+
+@inlined
+def _force(mixture: Mixture, transition: Transition, times: int) -> None:
     done = failures = 0
     while done < times and mixture.port.status == RUNNING:
         if mixture.counted and not combinations(mixture, transition):
