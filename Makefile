@@ -37,8 +37,8 @@ docs: .venv/has-docs
 	$(BIN)/python docs/site/build.py
 
 bench: .venv/has-test
+	$(BIN)/pip install --quiet --no-warn-conflicts rebop bngsim libroadrunner
 	$(BIN)/pip install --quiet --no-deps bionetgen
-	$(BIN)/pip install --quiet rebop bngsim libroadrunner
 	$(BIN)/kappanb install-spatialkappa
 	$(BIN)/python -m benchmarks $(ONLY)
 

@@ -18,7 +18,7 @@ from kappanb.engines.alone import RulesAlone
 from kappanb.engines.stochastic.agent_tables import agent_tables
 
 _PREAMBLE = """
-import time, psutil, kappanb as kn, numpy as np
+import ctypes, gc, time, psutil, kappanb as kn, numpy as np
 from benchmarks import models
 from kappanb.engines.alone import RulesAlone
 def megabytes(process=psutil.Process()):
@@ -26,6 +26,8 @@ def megabytes(process=psutil.Process()):
 def mixture_megabytes(model):
     for loader in models.chemistry(), models.switches(100, 1):
         RulesAlone(loader, 1, 0, "stochastic", np.random.SeedSequence(1)).advance_to(1)
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # or the mixture would reuse what the loaders freed
     before = megabytes()
     simulation = RulesAlone(model, 1, 0, "stochastic", np.random.SeedSequence(1))
     simulation.advance_to(2)

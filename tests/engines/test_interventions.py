@@ -204,7 +204,7 @@ def test_a_switch_that_is_set_after_every_event():
 )
 def test_the_kernel_applies_a_fixed_number_as_python_applies_a_variable(mixture, clause):
     def trace(n):
-        text = f"""%agent: A(x{{u p}}, y, z) %token: t %var: 'n' 1.5 %init: 50 A() {mixture}
+        text = f"""%agent: A(x{{u p}}, y, z) %token: t %obs: 'n' 1.5 %init: 50 A() {mixture}
             A()- @ 0.3 + |t| / 1000 %obs: 'A' |A()| %obs: 'p' |A(x{{p}})| %obs: 'T' |t|
             %mod: {clause.format(n=n)}"""
         return kn.simulate(kn.Model.from_text(text), 5, 0.25, seed=1)
