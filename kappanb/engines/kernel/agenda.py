@@ -62,6 +62,7 @@ class Agenda(Struct):
     reviewed_until: float
     tests_left: int
     everything: Formula  # carries an assignment through the sheet
+    assigns: bool  # the engine can take in a new value without Python
     assigned: bool  # a value has changed, and the engine has yet to take it in
 
 
@@ -124,7 +125,7 @@ def intervene(agenda: Agenda, sheet: Sheet, port: Port, now: float, after_event:
                 sheet.values[TIME] = now
                 if _is_due(trigger, sheet, now, after_event):
                     trigger.spent = again = True
-                    if after_event and trigger.only_assigns:
+                    if agenda.assigns and trigger.only_assigns:
                         _assign(agenda, sheet, trigger)
                         continue
                     if port.applier and len(trigger.applications):

@@ -139,6 +139,7 @@ class StochasticTables(Tables, abc.ABC):
             mixture.port.applier = loop.apply_effects.address
         mixture.sheet = self.formulas.new_sheet(memory)
         mixture.agenda = self.new_agenda(memory)
+        mixture.agenda.assigns = True
         first = np.random.default_rng(stream)
         mixture.random = state.Random(*first.integers(1, 2**64, 4, np.uint64).tolist())
         mixture.hazard = first.exponential()
