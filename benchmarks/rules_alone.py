@@ -14,8 +14,9 @@ import kappanb as kn
 from benchmarks import bionetgen, models, rebop
 from benchmarks.kasim import KaSim
 from benchmarks.report import check_same, cpu_seconds, row, seconds
-from kappanb.engines.deterministic import network
+from kappanb.engines.deterministic.network import plan_network
 from kappanb.engines.plan import Plan
+from kappanb.language.network import generation
 
 
 def _kasim(model: kn.Model, duration: float) -> tuple[float, pd.Series]:
@@ -118,9 +119,9 @@ def rule_edit() -> None:
 def network_generation() -> None:
     plan = Plan(models.chemistry())
 
-    def ours() -> network.Network:
-        network._generate.cache_clear()
-        return network.plan_network(plan)
+    def ours() -> generation.Network:
+        generation._generate.cache_clear()
+        return plan_network(plan)
 
     own = seconds(ours, 5)
     with tempfile.TemporaryDirectory() as folder:

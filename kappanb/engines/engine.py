@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from kappanb.language.diagnostics import KappaError, suggest
 from kappanb.language.model import program_of
+from kappanb.language.network.species import Complex as Complex
 
 if TYPE_CHECKING:
     import numpy as np
@@ -18,12 +19,6 @@ if TYPE_CHECKING:
     from kappanb.language.model import Model
 
 ENGINES = ("stochastic", "deterministic", "spatialkappa")
-
-
-class Complex(NamedTuple):
-    kappa: str
-    size: int
-    amount: float
 
 
 class Snapshot(NamedTuple):

@@ -1,4 +1,4 @@
-"""The public face of a Kappa model."""
+"""The public face of a model, in whichever language it is written."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from kappanb.language import mixture_readings, source
+from kappanb import arguments
+from kappanb.language import languages, mixture_readings, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
 from kappanb.language.expressions import (
     Count,
@@ -21,6 +22,7 @@ from kappanb.language.expressions import (
 )
 from kappanb.language.kappa import printer, snapshots
 from kappanb.language.kappa.parser import parse
+from kappanb.language.languages import BNGL, KAPPA, Overrides
 from kappanb.language.program import Program, Update
 
 if TYPE_CHECKING:
@@ -30,14 +32,22 @@ MS_PER_UNIT = {"ms": 1.0, "s": 1000.0}
 Path = str | os.PathLike[str]
 
 
+class _Unstated(str):
+    """The default "ms", which a file in another language overrules and the caller's does not."""
+
+
+_UNSTATED = _Unstated("ms")
+_NO_OVERRIDES = Overrides()
+
+
 @dataclass(frozen=True, repr=False)
 class Model:
-    """A set of Kappa rules. It is immutable: make one with `from_file` or `from_text`.
+    """A set of rules. It is immutable: make one with `from_file` or `from_text`.
 
     Parameters
     ----------
     dialect : {3, 4}
-        The version of Kappa in which it is written.
+        The version of Kappa in which it is written; 4 for a model from BNGL or SBML.
     time_units : {"ms", "s"}
         Those of its rates, [T] and alarms. Durations and results are always in ms.
 
@@ -52,6 +62,8 @@ class Model:
     time_units: str = "ms"
     _values: tuple[tuple[str, float], ...] = ()
     _switched_off: tuple[str, ...] = ()
+    _language: str = KAPPA
+    _overrides: Overrides = _NO_OVERRIDES
 
     def __post_init__(self) -> None:
         if not isinstance(self._sources, tuple):
@@ -59,18 +71,26 @@ class Model:
 
     @classmethod
     def from_file(
-        cls, *paths: Path | Iterable[Path], dialect: int | None = None, time_units: str = "ms"
+        cls,
+        *paths: Path | Iterable[Path],
+        dialect: int | None = None,
+        time_units: str = _UNSTATED,
+        molecules_per_unit: float | None = None,
     ) -> Model:
-        """Read a model from one Kappa file or several.
+        """Read a model in Kappa, BNGL or SBML. The language is told from the content.
 
         Parameters
         ----------
         *paths : str or path, or a list of them
-            They are read as one text, in this order.
+            They are read as one text, in this order. A model in SBML is one file.
         dialect : {3, 4}, optional
-            By default it is told from the text.
+            Of Kappa. By default it is told from the text.
         time_units : {"ms", "s"}
-            Those of the model's rates, [T] and alarms. Durations and results stay in ms.
+            Those of the model's rates, [T] and alarms. Durations and results stay in ms. If it is
+            left out, Kappa is in ms, BNGL in seconds, and SBML in the units that it declares.
+        molecules_per_unit : float, optional
+            For BNGL and SBML: the molecules that an amount of 1 stands for. By default that is 1
+            in BNGL, and in SBML what its units say.
 
         Returns
         -------
@@ -92,21 +112,33 @@ class Model:
         """
         flat = [p for ps in paths for p in ([ps] if isinstance(ps, str | os.PathLike) else ps)]
         if not flat:
-            raise TypeError("from_file needs the path of at least one Kappa file")
-        return _announced(read(tuple(map(source.from_file, flat)), dialect, time_units))
+            raise TypeError("from_file needs the path of at least one file")
+        sources = tuple(map(source.from_file, flat))
+        return _announced(read(sources, dialect, time_units, molecules_per_unit))
 
     @classmethod
-    def from_text(cls, text: str, *, dialect: int | None = None, time_units: str = "ms") -> Model:
-        """Read a model from Kappa text.
+    def from_text(
+        cls,
+        text: str,
+        *,
+        dialect: int | None = None,
+        time_units: str = _UNSTATED,
+        molecules_per_unit: float | None = None,
+    ) -> Model:
+        """Read a model from text. The language is told from the content.
 
         Parameters
         ----------
         text : str
-            In Kappa 3 or Kappa 4.
+            In Kappa 3, Kappa 4, BNGL or SBML.
         dialect : {3, 4}, optional
-            By default it is told from the text.
+            Of Kappa. By default it is told from the text.
         time_units : {"ms", "s"}
-            Those of the model's rates, [T] and alarms. Durations and results stay in ms.
+            Those of the model's rates, [T] and alarms. Durations and results stay in ms. If it is
+            left out, Kappa is in ms, BNGL in seconds, and SBML in the units that it declares.
+        molecules_per_unit : float, optional
+            For BNGL and SBML: the molecules that an amount of 1 stands for. By default that is 1
+            in BNGL, and in SBML what its units say.
 
         Returns
         -------
@@ -124,11 +156,14 @@ class Model:
         """
         if not isinstance(text, str):
             raise TypeError(f"from_text needs a str, not {type(text).__name__}")
-        return _announced(read((source.from_text(text, "<text>"),), dialect, time_units))
+        sources = (source.from_text(text, "<text>"),)
+        return _announced(read(sources, dialect, time_units, molecules_per_unit))
 
     @property
     def text(self) -> str:
-        """The Kappa as it was written."""
+        """The model as it was written, in its own language."""
+        if self._language == BNGL and len(self._sources) > 1:  # for readFile to find them
+            return "\n".join(f"# file: {part.name}\n{part.text}" for part in self._sources)
         return "\n".join(part.text for part in self._sources)
 
     @property
@@ -239,8 +274,11 @@ class Model:
         >>> model.starting_from("%init: 4 A(x{p}[.])").to_kappa().splitlines()[-1]
         '%init: 4 A(x{p})'
         """
-        sources = snapshots.with_snapshot(self._sources, self._written, snapshots.read(snapshot))
-        return replace(self, _sources=sources)
+        model = self if self._language == KAPPA else self._in_kappa()
+        kept, written = origin_of(model).sources, parse(origin_of(model).sources, model.dialect)
+        return replace(
+            model, _sources=snapshots.with_snapshot(kept, written, snapshots.read(snapshot))
+        )
 
     def to_kappa(self) -> str:
         """The model, with its present values, as Kappa 4 that KaSim runs.
@@ -255,15 +293,14 @@ class Model:
         >>> "%var: 'k' 5" in model.to_kappa()
         True
         """
-        note = "// Time is in seconds.\n" if self.time_units == "s" else ""
-        return note + printer.program(self._program)
+        return self._printed(self._program)
 
     def __str__(self) -> str:
         return self.to_kappa()
 
     def __repr__(self) -> str:
         return (
-            f"<Model in Kappa {self.dialect}: {len(self.agents)} agents, "
+            f"<Model in {language_name(self)}: {len(self.agents)} agents, "
             f"{len(self.rules)} rules, {len(self.observables)} observables>"
         )
 
@@ -273,7 +310,19 @@ class Model:
 
     @property
     def _written(self) -> Program:
-        return parse(self._sources, self.dialect)
+        if self._language == KAPPA:
+            return parse(self._sources, self.dialect)
+        return languages.translated(self._language, self._sources, self._overrides)
+
+    def _printed(self, program: Program) -> str:
+        notes = ["Time is in seconds."] * (self.time_units == "s") + program.notes
+        lines = (line for note in notes for line in note.splitlines())
+        return "".join(f"// {line}\n" for line in lines) + printer.program(program)
+
+    def _in_kappa(self) -> Model:
+        """The same model, with its translation as its text."""
+        sources = (Source(f"{self._sources[0].name}.ka", self._printed(self._written)),)
+        return replace(self, _sources=sources, _language=KAPPA, _overrides=_NO_OVERRIDES)
 
     @functools.cached_property
     def _program(self) -> Program:
@@ -335,6 +384,22 @@ def origin_of(model: Model) -> Origin:
     return Origin(model._sources, model._values, model._switched_off)  # noqa: SLF001
 
 
+def is_kappa(model: Model) -> bool:
+    return model._language == KAPPA  # noqa: SLF001
+
+
+def language_name(model: Model) -> str:
+    return f"{KAPPA} {model.dialect}" if is_kappa(model) else model._language  # noqa: SLF001
+
+
+def options_of(model: Model) -> dict[str, Any]:
+    """The keywords with which `read` and `from_text` make the model from its text again."""
+    if is_kappa(model):
+        return {"dialect": model.dialect, "time_units": model.time_units}
+    options = zip(Overrides._fields, model._overrides, strict=True)  # noqa: SLF001
+    return {name: value for name, value in options if value is not None}
+
+
 def with_origin(model: Model, **changes: Any) -> Model:
     """A copy with other fields of its `Origin`, unchecked."""
     return replace(model, **{f"_{name}": value for name, value in changes.items()})
@@ -346,10 +411,27 @@ def _announced(model: Model) -> Model:
     return model
 
 
-def read(sources: tuple[Source, ...], dialect: int | None, time_units: str) -> Model:
+def read(
+    sources: tuple[Source, ...],
+    dialect: int | None = None,
+    time_units: str | None = None,
+    molecules_per_unit: float | None = None,
+) -> Model:
     """A model from clean sources, with its warnings left to the caller."""
     if dialect not in (None, 3, 4):
         raise ValueError(f"dialect must be 3, 4 or None, not {dialect!r}")
-    if time_units not in MS_PER_UNIT:
+    if time_units is not None and time_units not in MS_PER_UNIT:
         raise ValueError(f"time_units must be 'ms' or 's', not {time_units!r}")
-    return Model(sources, parse(sources, dialect).dialect, time_units)
+    time_units = None if time_units is _UNSTATED else time_units
+    if molecules_per_unit is not None:
+        molecules_per_unit = arguments.positive("molecules_per_unit", molecules_per_unit)
+    language = languages.language_of(sources)
+    if language == KAPPA:
+        if molecules_per_unit not in (None, 1):
+            raise ValueError("molecules_per_unit is for BNGL and SBML; Kappa counts molecules")
+        return Model(sources, parse(sources, dialect).dialect, time_units or "ms")
+    if dialect:
+        raise ValueError(f"dialect is for Kappa, but {sources[0].name} is in {language}")
+    overrides = Overrides(time_units, molecules_per_unit)
+    program = languages.translated(language, sources, overrides)
+    return Model(sources, 4, program.time_units, _language=language, _overrides=overrides)

@@ -95,6 +95,14 @@ class Program:
     start_time: float = 0.0  # what [T] starts from: %def: "T0"
     plots_columns: bool = False  # the observables come from %plot
 
+    # What a file in another language says of itself
+    time_units: str = "ms"  # of the rates
+    duration: float | None = None  # in ms, as a suggestion
+    volume: float | None = None  # in µm³, for which its amounts were meant
+    units: dict[str, str] = field(default_factory=dict, compare=False)  # of variables
+    notes: list[str] = field(default_factory=list, compare=False)  # printed above its Kappa
+    rounds_to_nearest: bool = False  # a noisy run's initial amounts; Kappa rounds them up
+
     places: dict[str, Place] = field(default_factory=dict, compare=False)  # of variables
     initial_spans: list[tuple[Place, int]] = field(default_factory=list, compare=False)
     start_time_spans: list[tuple[Place, int]] = field(default_factory=list, compare=False)

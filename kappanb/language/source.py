@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError, Source
@@ -15,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_XML = re.compile(r"[\s\ufeff]*<[?!A-Za-z]")
 _TYPESET = str.maketrans(
     dict.fromkeys("\u2018\u2019\u201a\u2032\u00b4", "'")
     | dict.fromkeys("\u201c\u201d\u201e", '"')
@@ -42,7 +44,14 @@ def decode(data: bytes) -> str:
 
 def from_text(text: str, name: str) -> Source:
     _check_size(len(text), name)
-    return Source(name, text.replace("\r\n", "\n").translate(_TYPESET))
+    text = text.replace("\r\n", "\n")
+    if is_xml(text):  # a curly quote in an attribute must stay one
+        return Source(name, text.lstrip("\ufeff").replace("\r", "\n"))
+    return Source(name, text.translate(_TYPESET))
+
+
+def is_xml(text: str) -> bool:
+    return bool(_XML.match(text))
 
 
 def from_file(path: str | os.PathLike[str]) -> Source:

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.models import buffered_ion, scaffold
-from kappanb.engines import species
-from kappanb.engines.embedding import Part
 from kappanb.engines.plan import Start
 from kappanb.engines.stochastic import engine as stochastic
 from kappanb.engines.stochastic.count_tables import count_tables
 from kappanb.engines.stochastic.kernel.sampling import TAIL, exponential
 from kappanb.engines.stochastic.kernel.state import Random
 from kappanb.language.model import program_of
+from kappanb.language.network import species
+from kappanb.language.network.embedding import Part
 from kappanb.language.patterns import components
 from kappanb.native import Array, Memory, Struct, entry, struct
 from tests import strategies

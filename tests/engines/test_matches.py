@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.models import gel
-from kappanb.engines import species
-from kappanb.engines.embedding import Part
 from kappanb.engines.plan import Start
 from kappanb.engines.stochastic.engine import StochasticEngine
 from kappanb.engines.stochastic.kernel.model import COMPLEX, LEVEL_HIGH, LEVEL_LOW
+from kappanb.language.network import species
+from kappanb.language.network.embedding import Part
 from kappanb.language.patterns import components
 from tests import strategies
 from tests.helpers import model

@@ -7,13 +7,13 @@ from hypothesis import given, settings
 
 import kappanb as kn
 from benchmarks.models import chemistry, scaffold
-from kappanb.engines import species
 from kappanb.engines.deterministic.equations import equations
 from kappanb.engines.deterministic.network import plan_network
-from kappanb.engines.embedding import Rewrite, append
 from kappanb.engines.plan import Plan, Start
 from kappanb.engines.stochastic.engine import StochasticEngine
 from kappanb.language.model import program_of
+from kappanb.language.network import species
+from kappanb.language.network.embedding import Rewrite, append
 from tests import strategies
 from tests.against.kasim_models import MODELS
 from tests.engines.test_matches import next_event

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import kappanb as kn
-from kappanb.engines import species
-from kappanb.engines.embedding import Part
 from kappanb.engines.plan import Start
 from kappanb.engines.stochastic import engine as stochastic
 from kappanb.engines.stochastic.agent_tables import agent_tables
+from kappanb.language.network import species
+from kappanb.language.network.embedding import Part
 from kappanb.language.patterns import components
 from tests.engines.test_matches import check_matches, events_of, roots
 from tests.helpers import assert_same_mean, model

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kappanb.engines import species
 from kappanb.engines.compiled import CompiledEngine
 from kappanb.engines.deterministic.discreteness import doubtful_features, no_twin_for
 from kappanb.engines.deterministic.kernel import loop
 from kappanb.engines.deterministic.kernel.polynomials import value_at
-from kappanb.engines.deterministic.network import Reaction, net_change
 from kappanb.engines.deterministic.tables import tables_for
 from kappanb.engines.engine import Complex
 from kappanb.engines.kernel.port import Request
 from kappanb.engines.kernel.sheet import TIME
 from kappanb.engines.plan import Start
 from kappanb.language.diagnostics import KappaError, KappaWarning
+from kappanb.language.network import species
+from kappanb.language.network.generation import Reaction, net_change
 from kappanb.language.program import Apply
 from kappanb.language.rules import Rule
 from kappanb.native import Memory, Struct

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import NamedTuple
 
-from kappanb.engines import species
-from kappanb.engines.deterministic.network import Reaction, net_change, plan_network
+from kappanb.engines.deterministic.network import plan_network
 from kappanb.engines.plan import Plan
 from kappanb.language.kappa import printer
+from kappanb.language.network import species
+from kappanb.language.network.generation import Reaction, net_change
 
 
 class Equations(NamedTuple):

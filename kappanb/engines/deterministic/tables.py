@@ -23,12 +23,13 @@ from kappanb.engines.deterministic.kernel import (
 )
 from kappanb.engines.deterministic.kernel.state import LONGEST, Ion, Rate, Routines, System
 from kappanb.engines.deterministic.monomials import monomials
-from kappanb.engines.deterministic.network import Reaction, plan_network
+from kappanb.engines.deterministic.network import plan_network
 from kappanb.engines.deterministic.sparsity import Entries, Indices, eliminate
 from kappanb.engines.deterministic.workspace import allocate
 from kappanb.engines.formulas import Compiled
 from kappanb.engines.kernel.sheet import MULTIPLY, TIME, VOLTAGE
 from kappanb.engines.plan import Plan
+from kappanb.language.network.generation import Reaction
 from kappanb.native import Int32, Memory
 
 Row = Mapping[int, float]

@@ -6,8 +6,6 @@ import functools
 from collections import Counter
 from collections.abc import Callable
 
-from kappanb.engines import species
-from kappanb.engines.embedding import Part
 from kappanb.engines.engine import Complex
 from kappanb.engines.formulas import Formulas
 from kappanb.engines.kernel.sheet import ADD, MULTIPLY
@@ -18,6 +16,8 @@ from kappanb.engines.stochastic.kernel.state import Matches, Mixture
 from kappanb.engines.stochastic.small_network import RuleInstance, SmallNetwork, small_network
 from kappanb.engines.stochastic.tables import StochasticTables, TransitionSpec
 from kappanb.language.expressions import Number
+from kappanb.language.network import species
+from kappanb.language.network.embedding import Part
 from kappanb.language.patterns import Pattern, components
 
 

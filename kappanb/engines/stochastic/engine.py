@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import weakref
 
 import numpy as np
 
-from kappanb.engines import species
 from kappanb.engines.compiled import CompiledEngine
 from kappanb.engines.engine import Complex
 from kappanb.engines.faults import whole_number
@@ -23,6 +23,7 @@ from kappanb.engines.stochastic.snapshots import ComplexReader
 from kappanb.engines.stochastic.tables import StochasticTables
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
+from kappanb.language.network import species
 from kappanb.language.rules import Rule
 from kappanb.native import Memory, Struct
 
@@ -78,7 +79,11 @@ class StochasticEngine(CompiledEngine):
     def _apply(self, rule: int, times: float) -> None:
         tables, mixture = self._tables, self.mixture
         transition = mixture.transitions[tables.rated + rule - tables.first_application]
-        whole = whole_number(times)
+        program = tables.plan.program
+        is_nearest = program.rounds_to_nearest and rule - tables.first_application < len(
+            program.initial
+        )
+        whole = whole_number(math.floor(min(times, 2.0**62) + 0.5) if is_nearest else times)
         created = transition.rule.growth * whole
         if not transition.rule.matched and mixture.population + created > limits.AGENTS:
             raise KappaError(

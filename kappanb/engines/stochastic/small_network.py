@@ -8,10 +8,10 @@ import math
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from kappanb.engines.embedding import Embedding, Rewrite, append
 from kappanb.engines.plan import Plan
-from kappanb.engines.species import Node, Species
 from kappanb.language.expressions import Number, Operation, walk
+from kappanb.language.network.embedding import Embedding, Rewrite, append
+from kappanb.language.network.species import Node, Species
 from kappanb.language.patterns import components
 from kappanb.language.program import Program, Update
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from kappanb.engines import species
 from kappanb.engines.engine import Complex
 from kappanb.engines.stochastic.kernel.census import COLUMNS, Census, count_forms
 from kappanb.engines.stochastic.kernel.model import FIRST_WORD, KIND
 from kappanb.engines.stochastic.kernel.state import Mixture
 from kappanb.engines.stochastic.layout import Layout
+from kappanb.language.network import species
 from kappanb.language.patterns import Signatures
 from kappanb.native import Int32, Memory
 

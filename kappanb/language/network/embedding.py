@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kappanb.engines import species
-from kappanb.engines.species import UNBOUND, Bond, Node, Species
+from kappanb.language.network import species
+from kappanb.language.network.species import UNBOUND, Bond, Node, Species
 from kappanb.language.patterns import (
     BOUND,
     FREE,

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from kappanb.engines.engine import Complex
 from kappanb.language.kappa import printer
-from kappanb.language.patterns import FREE, Agent, Signatures, Site
+from kappanb.language.patterns import FREE, Agent, Pattern, Signatures, Site
 
 # An agent: its name, each site's state ("" for none), and for each site the agent and the
 # site at the other end of its bond (UNBOUND for none). Sites go by their place in the signature.
@@ -17,6 +17,12 @@ Graph = Sequence[Node] | Mapping[int, Node]
 
 UNBOUND = (-1, -1)
 MANY_ROOTS = 8
+
+
+class Complex(NamedTuple):
+    kappa: str
+    size: int
+    amount: float
 
 
 def split(graph: Graph, members: Iterable[int]) -> Iterator[Species]:
@@ -83,6 +89,10 @@ def _renumbered(graph: Graph, number: dict[int, int]) -> Species:
 
 
 def to_kappa(species: Species, signatures: Signatures) -> str:
+    return printer.side(to_pattern(species, signatures))
+
+
+def to_pattern(species: Sequence[Node], signatures: Signatures) -> Pattern:
     labels: dict[Bond, int] = {}
     agents = []
     for position, (name, states, bonds) in enumerate(species):
@@ -93,7 +103,7 @@ def to_kappa(species: Species, signatures: Signatures) -> str:
             link = FREE if bond == UNBOUND else labels.setdefault(first_end, len(labels) + 1)
             sites.append(Site(site, states[index] or None, link))
         agents.append(Agent(name, tuple(sites)))
-    return printer.side(tuple(agents))
+    return tuple(agents)
 
 
 def listed(amounts: Mapping[Species, float], signatures: Signatures) -> list[Complex]:

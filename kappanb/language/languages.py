@@ -1,0 +1,46 @@
+"""Telling a model's language by its content, and reading it into a `Program`."""
+
+from __future__ import annotations
+
+import functools
+import re
+from typing import NamedTuple
+
+from kappanb.language import source
+from kappanb.language.diagnostics import KappaError, Source, unsupported
+from kappanb.language.program import Program
+
+KAPPA, BNGL, SBML = "Kappa", "BNGL", "SBML"
+
+# Kappa's long comments are passed over, since they may quote anything.
+_BNGL_SIGN = re.compile(
+    r"""(?:(?<![\[{])\#|//)[^\n]* | /\*.*?(?:\*/|\Z)
+    | (?P<sign> ^[ \t]*(?: begin[ \t]+[a-z][a-z \t_]*(?:\#[^\n]*)?$
+                        | readFile[ \t]*\([ \t]*\{ ))""",
+    re.VERBOSE | re.MULTILINE | re.DOTALL,
+)
+
+
+class Overrides(NamedTuple):
+    """What the user says of a file in BNGL or SBML. None leaves it to the file."""
+
+    time_units: str | None = None
+    molecules_per_unit: float | None = None
+
+
+def language_of(sources: tuple[Source, ...]) -> str:
+    if any(source.is_xml(part.text) for part in sources):
+        return SBML
+    signs = (found for part in sources for found in _BNGL_SIGN.finditer(part.text))
+    return BNGL if any(found["sign"] for found in signs) else KAPPA
+
+
+@functools.lru_cache(maxsize=16)
+def translated(language: str, sources: tuple[Source, ...], overrides: Overrides) -> Program:
+    """The checked program of a model that is not in Kappa."""
+    if language == BNGL:
+        raise unsupported("BNGL", None)
+    if len(sources) > 1:
+        names = ", ".join(part.name for part in sources)
+        raise KappaError(f"a model in SBML is one file, but these are several: {names}")
+    raise unsupported("SBML", None)

@@ -1,0 +1,1 @@
+"""Whole complexes, and the reactions that rules make among them."""
