@@ -1,0 +1,164 @@
+"""The table within a text file: its delimiter, its header, and its cells as numbers."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kappanb.language.source import decode
+from kappanb.recordings import numerals
+from kappanb.recordings.headers import UNITS, Header, header_of, time_columns, unit_of
+
+MOST_BYTES = 200_000_000
+MOST_LINES_ABOVE = 500  # the header
+LABELS = ("trace", "trial", "run", "sweep", "episode", "repeat", "replicate")
+_SPACES = " "
+_DELIMITERS = ("\t", ";", ",", "|", _SPACES)
+_TYPESET = str.maketrans(
+    dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
+    | dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+    | {"\u2019": "'", "\r": "\n"}
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or an archive; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PAR1": "a Parquet file; open it with kn.load or pandas, and pass the frame",
+    b"ABF": "an Axon file; export it as text",
+}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Table(NamedTuple):
+    """The frame's columns are the positions of the headers. It is indexed by line, or by row."""
+
+    headers: list[Header]
+    frame: pd.DataFrame
+
+
+def table_in(data: bytes) -> Table:
+    if len(data) > MOST_BYTES:
+        raise ValueError(f"it is larger than the limit of {MOST_BYTES:,} bytes")
+    for start, what in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise ValueError(f"it is {what}")
+    text = decode(data).replace("\r\r\n", "\n").replace("\r\n", "\n").translate(_TYPESET)
+    if not text.strip():
+        raise ValueError("it is empty")
+    try:
+        delimiter, headers, first = _layout(text)
+        rows = [row for row in _rows(text, delimiter) if row.line >= first]
+    except csv.Error as error:
+        raise ValueError(f"it is not a CSV file: {error}") from None
+    again = [header.text for header in headers]  # as where files were joined
+    rows = [row for row in rows if row.cells != again and not _is_comment(row)]
+    for row in rows:
+        is_cut = row is rows[-1] and not text.endswith("\n")
+        _check_width(row, len(headers), is_strict=is_cut or delimiter == _SPACES)
+        row.cells.extend([""] * (len(headers) - len(row.cells)))
+    return Table(headers, numbers_in(headers, rows, None if delimiter == ";" else "."))
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    """Those that are not empty."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for read in reader:
+        cells = [cell.strip() for cell in read]
+        if delimiter == _SPACES:
+            cells = re.sub(r"\0(?=[(\[])", " ", "\0".join(filter(None, cells))).split("\0")
+        if any(cells):
+            yield Row(reader.line_num, cells)
+
+
+def _is_comment(row: Row) -> bool:
+    return row.cells[0].startswith(("#", "//")) and not numerals.is_gap(row.cells[0])
+
+
+def _layout(text: str) -> tuple[str, list[Header], int]:
+    """The delimiter, the headers, and the first line of numbers."""
+    tops = {d: list(itertools.islice(_rows(text, d), MOST_LINES_ABOVE)) for d in _DELIMITERS}
+    for delimiter, rows in tops.items():
+        if found := _header_among(rows):
+            return delimiter, *found
+    for delimiter, rows in tops.items():
+        cells = rows[0].cells if rows else []
+        if len(cells) > 1 and all(map(numerals.is_number, cells)):
+            names = ["time", *(f"column {place + 1}" for place in range(1, len(cells)))]
+            return delimiter, list(map(header_of, names)), rows[0].line
+    raise ValueError(
+        "it has no header with a column of times, such as 't (ms)' or 'Time (s)', and numbers "
+        f"below it. It begins: {text.strip().partition(chr(10))[0][:80]!r}"
+    )
+
+
+def _header_among(rows: list[Row]) -> tuple[list[Header], int] | None:
+    for place, row in enumerate(rows):
+        cells = [row.cells[0].lstrip("#% "), *row.cells[1:]]
+        if row.cells[0] == "#" and len(cells) > len(rows[-1].cells):  # as NumPy writes it
+            del cells[0]
+        headers = list(map(header_of, cells))
+        below = list(itertools.islice(itertools.filterfalse(_is_comment, rows[place + 1 :]), 2))
+        if below and (with_units := _with_units(headers, below[0].cells)):
+            headers, below = with_units, below[1:]
+        times = time_columns(headers)
+        if len(headers) > 1 and times and below:
+            first = below[0].cells
+            if times[0] < len(first) and numerals.is_number(first[times[0]]):
+                return headers, below[0].line
+    return None
+
+
+def _with_units(headers: list[Header], cells: list[str]) -> list[Header] | None:
+    """If these cells are a row of units."""
+    units = [*map(unit_of, cells), *[""] * len(headers)]
+    merged = [each._replace(unit=each.unit or u) for each, u in zip(headers, units, strict=False)]
+    times = time_columns(merged)
+    return merged if times and units[times[0]] in UNITS else None
+
+
+def _check_width(row: Row, width: int, is_strict: bool) -> None:
+    if any(row.cells[width:]):
+        raise ValueError(
+            f"line {row.line} has {len(row.cells)} cells under {width} headers. Decimal commas "
+            "need semicolons or tabs between the columns"
+        )
+    if is_strict and len(row.cells) < width:
+        raise ValueError(
+            f"line {row.line} has {len(row.cells)} of {width} cells; the file may be cut off. "
+            "Write NaN for a gap"
+        )
+
+
+def numbers_in(headers: list[Header], rows: list[Row], usual_mark: str | None) -> pd.DataFrame:
+    """Labels, and columns with no number at all, stay text."""
+    measured = [at for at, header in enumerate(headers) if header.name.lower() not in LABELS]
+    cells = ((row.line, row.cells[at]) for row in rows for at in measured)
+    mark = numerals.decimal_mark(cells, usual_mark)
+    columns: dict[int, object] = {}
+    for at, header in enumerate(headers):
+        texts = [row.cells[at] for row in rows]
+        read = [numerals.number(text, mark) for text in texts] if at in measured else [None]
+        if None not in read:
+            columns[at] = np.array(read, float)
+        elif at in measured and any(map(numerals.is_number, texts)):
+            line, cell = rows[read.index(None)].line, texts[read.index(None)]
+            cause = (
+                f"does not have the decimal mark '{mark}' of the numbers before it"
+                if numerals.is_number(cell)
+                else "is not a number; leave a gap empty"
+            )
+            raise ValueError(f"line {line}, column '{header.text}': {cell[:40]!r} {cause}")
+        else:
+            columns[at] = texts
+    return pd.DataFrame(columns, index=pd.Index([row.line for row in rows], name="line"))
