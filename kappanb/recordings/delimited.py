@@ -25,8 +25,9 @@ _TYPESET = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
     | dict.fromkeys("\u2212\u2013", "-")
     | dict.fromkeys("\ufeff\u200b\x1a", "")
-    | {"\u2019": "'", "\r": "\n"}
+    | {"\uff08": "(", "\uff09": ")", "\u2019": "'", "\r": "\n"}
 )
+_SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or an archive; save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -82,14 +83,15 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "//")) and not numerals.is_gap(row.cells[0])
+    return row.cells[0].startswith(("#", "//")) and not _SHEET_ERROR.fullmatch(row.cells[0])
 
 
 def _layout(text: str) -> tuple[str, list[Header], int]:
     """The delimiter, the headers, and the first line of numbers."""
     tops = {d: list(itertools.islice(_rows(text, d), MOST_LINES_ABOVE)) for d in _DELIMITERS}
-    for delimiter, rows in tops.items():
-        if found := _header_among(rows):
+    # A header with a fault just below it comes second, since a title can look like one.
+    for reach, (delimiter, rows) in itertools.product((1, 5), tops.items()):
+        if found := _header_among(rows, reach):
             return delimiter, *found
     for delimiter, rows in tops.items():
         cells = rows[0].cells if rows else []
@@ -102,19 +104,20 @@ def _layout(text: str) -> tuple[str, list[Header], int]:
     )
 
 
-def _header_among(rows: list[Row]) -> tuple[list[Header], int] | None:
+def _header_among(rows: list[Row], reach: int) -> tuple[list[Header], int] | None:
+    """One with a time within so many rows below it."""
     for place, row in enumerate(rows):
         cells = [row.cells[0].lstrip("#% "), *row.cells[1:]]
         if row.cells[0] == "#" and len(cells) > len(rows[-1].cells):  # as NumPy writes it
             del cells[0]
         headers = list(map(header_of, cells))
-        below = list(itertools.islice(itertools.filterfalse(_is_comment, rows[place + 1 :]), 2))
+        below = list(itertools.islice(itertools.filterfalse(_is_comment, rows[place + 1 :]), 6))
         if below and (with_units := _with_units(headers, below[0].cells)):
             headers, below = with_units, below[1:]
         times = time_columns(headers)
-        if len(headers) > 1 and times and below:
-            first = below[0].cells
-            if times[0] < len(first) and numerals.is_number(first[times[0]]):
+        if len(headers) > 1 and times:
+            firsts = (cell for each in below[:reach] for cell in each.cells[times[0] :][:1])
+            if any(map(numerals.resembles_number, firsts)):
                 return headers, below[0].line
     return None
 
@@ -151,12 +154,12 @@ def numbers_in(headers: list[Header], rows: list[Row], usual_mark: str | None) -
         read = [numerals.number(text, mark) for text in texts] if at in measured else [None]
         if None not in read:
             columns[at] = np.array(read, float)
-        elif at in measured and any(map(numerals.is_number, texts)):
+        elif at in measured and any(map(numerals.resembles_number, texts)):
             line, cell = rows[read.index(None)].line, texts[read.index(None)]
             cause = (
                 f"does not have the decimal mark '{mark}' of the numbers before it"
                 if numerals.is_number(cell)
-                else "is not a number; leave a gap empty"
+                else "is not a plain number; leave a gap empty"
             )
             raise ValueError(f"line {line}, column '{header.text}': {cell[:40]!r} {cause}")
         else:

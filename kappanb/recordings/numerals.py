@@ -26,6 +26,11 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
+def resembles_number(cell: str) -> bool:
+    """Also "(5)", "5-" and "5 mV", which are to be refused, not passed over as text."""
+    return is_number(cell) or bool(re.fullmatch(r"[(<>+-]?\d+[.,]?\d*([)%-]| \w+)", cell))
+
+
 def number(cell: str, mark: str) -> float | None:
     """NaN for a gap, and None for what is no number."""
     if _NUMBER[mark].fullmatch(cell):
