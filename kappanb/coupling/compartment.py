@@ -19,6 +19,7 @@ from kappanb.coupling.neuron_internals import h, range_variable
 from kappanb.coupling.volumes import volume_of
 from kappanb.engines.engine import start_engine
 from kappanb.engines.plan import Start
+from kappanb.engines.signals import Signal
 from kappanb.language.model import Model, program_of
 from kappanb.native import Array, Memory, copying
 
@@ -43,6 +44,7 @@ class CompartmentSpec:
     exposed: tuple[str, ...] = ()  # observables that are concentrations, whoever reads them
     extremes: bool = False  # of each interval, beside its last value
     horizon: float = math.inf  # ms, for [Tmax]
+    driven: tuple[tuple[str, Signal], ...] = ()  # variables, each with a signal that it follows
 
     @property
     def observables(self) -> tuple[str, ...]:
@@ -51,7 +53,8 @@ class CompartmentSpec:
     def start(self, amounts: Mapping[str, float]) -> Start:
         ions = tuple(self.ions)
         whole = self.engine != "deterministic"
-        return Start.of(self.model, ions, amounts, True, self.also_observed, self.horizon, whole)
+        given = self.model, ions, amounts, True, self.also_observed, self.horizon, whole
+        return Start.of(*given, driven=self.driven)
 
     def check_twin(self) -> None:
         """Raise now what the deterministic engine would raise inside finitialize."""

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 from kappanb.engines.engine import start_engine
 from kappanb.engines.kernel.port import Samples, sample
 from kappanb.engines.plan import Start
+from kappanb.engines.signals import Signal
 from kappanb.language.model import Model
 from kappanb.native import Memory
 
@@ -23,9 +26,10 @@ class RulesAlone:
         engine: str,
         stream: np.random.SeedSequence,
         horizon: float = math.inf,
+        driven: Sequence[tuple[str, Signal]] = (),
     ) -> None:
-        start = Start.of(model, horizon=horizon)
-        self.engine = start_engine(engine, Start(start.plan, start.values, settling=settle), stream)
+        start = Start.of(model, horizon=horizon, driven=driven)
+        self.engine = start_engine(engine, replace(start, settling=settle), stream)
         self._every = every
         self._sampled = 0
 

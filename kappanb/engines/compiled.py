@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from kappanb.engines.engine import Complex, Log, Printed, Snapshot, Voxel, weakly
@@ -13,6 +14,8 @@ from kappanb.engines.kernel.agenda import Agenda, Application, Assignment, Trigg
 from kappanb.engines.kernel.port import FAILED, RUNNING, STOPPED, Port, Request
 from kappanb.engines.kernel.sheet import TIME, VOLTAGE, Sheet, value_of
 from kappanb.engines.plan import Plan, Start
+from kappanb.engines.signal_tables import LaidOutSignals
+from kappanb.engines.signals import Signal
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
 from kappanb.language.expressions import FALSE, Expression, Number
@@ -167,6 +170,9 @@ class CompiledEngine(abc.ABC):
         self.port.voltage = self._values[VOLTAGE] = start.voltage
         for name, value in start.values.items():
             self._shared.formulas.pin(self._sheet, name, value)
+        # What jumps at t = 0 does so after the settling.
+        levels = [Signal.level(float(signal.before(0.0))) for signal in start.signals]
+        self._lay_out(levels if start.settling else start.signals)
         value_of(self._sheet, self._everything)
         for initial in self._shared.plan.program.initial:
             self._carry_out(initial)
@@ -176,6 +182,7 @@ class CompiledEngine(abc.ABC):
             self.advance(start.settling)
             self._set_clock(0.0, False)
             self._forget_firings()
+            self._lay_out(start.signals)
         self._restart()
         self._wake_triggers()
         self._agenda.live = len(self._agenda.triggers) > 0
@@ -194,6 +201,18 @@ class CompiledEngine(abc.ABC):
     def set(self, name: str, value: float) -> None:
         self._count()
         self._shared.formulas.pin(self._sheet, name, value)
+        self._take_in_change()
+
+    def drive(self, signals: Sequence[Signal]) -> None:
+        self._count()
+        self._lay_out(signals)
+        self._take_in_change()
+
+    def _lay_out(self, signals: Sequence[Signal]) -> None:
+        self._signals = LaidOutSignals(signals)
+        self._sheet.signals.each = self._signals.tables
+
+    def _take_in_change(self) -> None:
         value_of(self._sheet, self._everything)
         self._restart()
         self._wake_triggers()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from kappanb.language.diagnostics import KappaError, suggest
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from kappanb.engines.kernel.port import Port
     from kappanb.engines.plan import Start
+    from kappanb.engines.signals import Signal
     from kappanb.language.model import Model
 
 ENGINES = ("stochastic", "deterministic", "spatialkappa")
@@ -68,6 +69,9 @@ class Engine(Protocol):
         """Raise what made the port's status FAILED, if it is."""
 
     def set(self, name: str, value: float) -> None: ...
+
+    def drive(self, signals: Sequence[Signal]) -> None:
+        """From now on these are the signals that the plan's driven variables follow."""
 
     def move_clock(self, time: float) -> None:
         """Let [T] go on from this time. Before 0 it is held at 0, and no %mod fires."""

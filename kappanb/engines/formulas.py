@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from kappanb.engines.kernel import sheet as ops
 from kappanb.engines.kernel.sheet import Formula, Instruction, Sheet
+from kappanb.engines.kernel.signals import SignalTables
 from kappanb.engines.plan import HORIZON_VARIABLE, Plan
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
@@ -157,6 +158,7 @@ class Formulas:
             pinned=memory.zeros(bool, size),
             low=memory.zeros(float, size),
             high=memory.zeros(float, size),
+            signals=memory.zeros(SignalTables, 1)[0],
         )
 
     def _formula(self, cells: Iterable[int], result: int) -> Formula:
@@ -171,6 +173,8 @@ class Formulas:
         match operation.operator:
             case "T":
                 return self._as_time(self._step(ops.COPY, ops.TIME))
+            case "signal":  # in ms, whatever the model's [T] is
+                return self._step(ops.SIGNAL, ops.TIME, cells[1])
             case "Tmax":
                 return self._as_time(self.variables[HORIZON_VARIABLE])
             case "Emax":
@@ -188,7 +192,8 @@ class Formulas:
             case "?":
                 return self._step(ops.CHOOSE, *cells)
         operator = _OPERATORS[operation.operator]
-        return self._step(operator, *cells) if len(cells) == 1 else self.combine(operator, cells)
+        is_unary = len(cells) == 1 and operation.operator not in ("+", "*")
+        return self._step(operator, *cells) if is_unary else self.combine(operator, cells)
 
     def _as_time(self, elapsed: int) -> int:
         """What [T] reads so many ms into the run."""

@@ -5,12 +5,20 @@ from __future__ import annotations
 import functools
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from kappanb.engines.signals import Signal
 from kappanb.language import counters
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
-from kappanb.language.expressions import Count, Expression, Variable, variables_in
+from kappanb.language.expressions import (
+    Count,
+    Expression,
+    Operation,
+    Variable,
+    signal,
+    variables_in,
+)
 from kappanb.language.initial_amounts import (
     WHOLE_VARIABLE,
     observed_complex,
@@ -42,6 +50,7 @@ class Plan:
     replaced: tuple[str, ...] = ()  # those whose %init gives way to `amount_variable`
     coupled: bool = False  # 'V' follows a membrane
     also_observed: tuple[str, ...] = ()  # variables, after the model's own observables
+    driven: tuple[str, ...] = ()  # the variable that follows each signal; those of one add up
 
     @property
     def ms_per_unit(self) -> float:
@@ -53,6 +62,14 @@ class Plan:
         program = replace(program, observables=[*program.observables, *self.also_observed])
         if self.replaced:
             program = with_amounts(program, {name: amount_variable(name) for name in self.replaced})
+        if self.driven:
+            sums = {
+                name: Operation(
+                    "+", tuple(signal(i) for i, n in enumerate(self.driven) if n == name)
+                )
+                for name in self.driven
+            }
+            program = replace(program, variables=sums | program.variables | sums)
         return counters.as_sites(program)
 
     @property
@@ -84,6 +101,7 @@ class Start:
     voltage: float = 0.0
     settling: float = 0.0  # ms for which the rules run before t = 0
     entry: str | None = None  # where ions enter a model with voxels
+    signals: tuple[Signal, ...] = ()  # for the plan's `driven`
 
     @classmethod
     def of(
@@ -95,13 +113,16 @@ class Start:
         also_observed: tuple[str, ...] = (),
         horizon: float = math.inf,
         whole: bool = False,
+        driven: Sequence[tuple[str, Signal]] = (),
     ) -> Start:
         """`horizon` is the run's duration in ms, which the model reads as [Tmax].
 
         With `whole`, amounts go to the nearest whole complex; a noisy engine would round them up.
         """
         amounts, values = amounts or {}, dict(origin_of(model).values)
-        if coupled:
+        names = tuple(name for name, _ in driven)
+        values = {name: value for name, value in values.items() if name not in names}
+        if coupled or "V" in names:
             values.pop("V", None)
         elif "V" in program_of(model).settable and "V" not in program_of(model).variables:
             uses = (v for e in program_of(model).expressions() for v in variables_in(e))
@@ -119,7 +140,7 @@ class Start:
                 message = "[Tmax] is infinite, since this run has no set duration"
                 warnings.warn(message, KappaWarning, stacklevel=2)
         plan = Plan(with_origin(model, values=()), ions, tuple(amounts), coupled, also_observed)
-        return cls(plan, values)
+        return cls(replace(plan, driven=names), values, signals=tuple(s for _, s in driven))
 
 
 def check_ion(model: Model, name: str) -> None:

@@ -65,6 +65,11 @@ def counter_value(variable: str) -> Expression:
     return Operation(f"counter {variable}")
 
 
+def signal(number: int) -> Expression:
+    """One of the functions of time that an experiment's inputs hand to the engine."""
+    return Operation("signal", (TIME, Number(number)))
+
+
 def is_boolean(expression: Expression) -> bool:
     return isinstance(expression, Operation) and expression.operator in BOOLEAN
 

@@ -91,6 +91,7 @@ def _take_step(coupling: Coupling, thread: Thread, number: int, clock: Array[flo
         if together:
             gather(coupling)
         _conclude(coupling)
+        _play_next(coupling)
         if together:
             release(coupling)
     if in_turns and len(thread.leaves_loop):
@@ -168,6 +169,14 @@ def _conclude(coupling: Coupling) -> None:
                 _ask(coupling, request)
     if coupling.halted:
         _interrupt(coupling)
+
+
+@inlined
+def _play_next(coupling: Coupling) -> None:
+    """All currents of this step are known, so what is written now acts in the next."""
+    coupling.played += 1
+    for playback in coupling.playbacks:
+        playback.target[0] = playback.values[min(coupling.played, len(playback.values) - 1)]
 
 
 @inlined

@@ -141,6 +141,14 @@ class Neuron(Struct):
 
 
 @struct
+class Playback(Struct):
+    """A number of a clamp, a gate or an ion that takes another value in each step."""
+
+    target: Array[float]
+    values: Array[float]
+
+
+@struct
 class Coupling(Struct):
     neuron: Neuron
     threads: Array[Thread]
@@ -158,3 +166,5 @@ class Coupling(Struct):
     coreneuron: bool  # psolve was to use it
     work: int
     geometry_seen: int
+    playbacks: Array[Playback]
+    played: int  # steps since they began

@@ -226,7 +226,9 @@ def _stays_false(agenda: Agenda, sheet: Sheet, trigger: Trigger, start: float, s
     for step in condition.instructions:
         if not sheet.pinned[step.target]:
             a, b, c = step.a, step.b, step.c
-            ends = image(step.operator, (low[a], high[a]), (low[b], high[b]), (low[c], high[c]))
+            ends = image(
+                sheet, step.operator, (low[a], high[a]), (low[b], high[b]), (low[c], high[c])
+            )
             low[step.target] = -math.inf if math.isnan(ends[0]) else ends[0]
             high[step.target] = math.inf if math.isnan(ends[1]) else ends[1]
     return low[condition.cell] == 0 and high[condition.cell] == 0

@@ -10,6 +10,7 @@ import numpy as np
 
 from kappanb.engines.kernel import sheet as ops
 from kappanb.engines.kernel.sheet import TIME, Formula, Sheet, evaluate, operate
+from kappanb.engines.kernel.signals import signal_bounds
 from kappanb.native import inlined, kernel
 
 Interval = tuple[float, float]
@@ -32,7 +33,7 @@ def bounds(sheet: Sheet, formula: Formula, start: float, stop: float) -> Interva
         else:
             a, b, c = step.a, step.b, step.c
             lowest, highest = image(
-                step.operator, (low[a], high[a]), (low[b], high[b]), (low[c], high[c])
+                sheet, step.operator, (low[a], high[a]), (low[b], high[b]), (low[c], high[c])
             )
         low[step.target] = -math.inf if math.isnan(lowest) else lowest
         high[step.target] = math.inf if math.isnan(highest) else highest
@@ -40,9 +41,11 @@ def bounds(sheet: Sheet, formula: Formula, start: float, stop: float) -> Interva
 
 
 @kernel
-def image(operator: int, a: Interval, b: Interval, c: Interval) -> Interval:
+def image(sheet: Sheet, operator: int, a: Interval, b: Interval, c: Interval) -> Interval:
     """Bounds on the result of one instruction. An end that is NaN is unknown."""
     everything = (-math.inf, math.inf)
+    if operator == ops.SIGNAL:
+        return signal_bounds(sheet.signals.each[int(b[0])], a[0], a[1])
     if a[0] == a[1] and b[0] == b[1] and c[0] == c[1]:
         exact = operate(operator, a[0], b[0], c[0])
         return exact, exact

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from kappanb.native import Array, Int32, Struct, entry, inlined, kernel, struct
+from kappanb.engines.kernel.signals import SignalTables, signal_at
+from kappanb.native import Array, Int32, Ref, Struct, entry, inlined, kernel, struct
 
 # The cells that every sheet starts with
 TIME, EVENTS, NULL_EVENTS, VOLTAGE = range(4)
@@ -16,6 +17,7 @@ TIME, EVENTS, NULL_EVENTS, VOLTAGE = range(4)
 (COPY, ADD, MULTIPLY, DIVIDE, NEGATE, POWER, MODULO, MINIMUM, MAXIMUM, LOG, EXP, SIN, COS, TAN,
  SQRT, TRUNCATE, LESS, EQUAL, NOT, CHOOSE) = range(20)
 # fmt: on
+SIGNAL = -1  # of the time `a`: the sheet's signal number `b`
 
 # So that the third alarm of period 0.1 rings at [T] = 0.3
 EQUALITY_TOLERANCE = 1e-15
@@ -45,6 +47,7 @@ class Sheet(Struct):
     pinned: Array[bool]  # variables that were set, and no longer follow their definition
     low: Array[float]  # bounds on the values over a stretch of time
     high: Array[float]
+    signals: Ref[SignalTables]
 
 
 @inlined
@@ -64,9 +67,16 @@ def _execute(sheet: Sheet, formula: Formula) -> None:
     values = sheet.values
     for step in formula.instructions:
         if not sheet.pinned[step.target]:
-            values[step.target] = operate(
-                step.operator, values[step.a], values[step.b], values[step.c]
+            values[step.target] = result_of(
+                sheet, step.operator, values[step.a], values[step.b], values[step.c]
             )
+
+
+@inlined
+def result_of(sheet: Sheet, operator: int, a: float, b: float, c: float) -> float:
+    if operator == SIGNAL:
+        return signal_at(sheet.signals.each[int(b)], a)
+    return operate(operator, a, b, c)
 
 
 @inlined

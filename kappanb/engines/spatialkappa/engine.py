@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from kappanb.engines.formulas import Formulas
 from kappanb.engines.kernel.port import FAILED, Port, advance_in_python
 from kappanb.engines.kernel.sheet import EVENTS, TIME, VOLTAGE, value_of
 from kappanb.engines.plan import Start
+from kappanb.engines.signals import Signal
 from kappanb.engines.spatialkappa import expressible
 from kappanb.engines.spatialkappa.gateway import Gateway, JavaError
 from kappanb.engines.spatialkappa.translation import Translation, geometry
@@ -97,6 +99,9 @@ class SpatialKappaEngine:
     def set(self, name: str, value: float) -> None:
         self._formulas.pin(self._sheet, name, value)
         self._publish(recount=False)
+
+    def drive(self, signals: Sequence[Signal]) -> None:
+        raise expressible.refusal("an input that drives a %var", None)
 
     def move_clock(self, time: float) -> None:
         self._clock_shift = time - self.port.time

@@ -7,7 +7,7 @@ new end obey the ODEs. A step that is kept has an estimated error within the tol
 
 import math
 
-from kappanb.engines.deterministic.kernel.features import accepts, at_resolution
+from kappanb.engines.deterministic.kernel.features import accepts, at_resolution, short_of_corners
 from kappanb.engines.deterministic.kernel.implicit import factorise_for, solve_with
 from kappanb.engines.deterministic.kernel.kinetics import (
     check_rates,
@@ -20,6 +20,7 @@ from kappanb.engines.deterministic.kernel.kinetics import (
 from kappanb.engines.deterministic.kernel.polynomials import HIGHEST_DEGREE
 from kappanb.engines.deterministic.kernel.state import LONGEST, System
 from kappanb.engines.kernel.port import spend
+from kappanb.engines.kernel.signals import end_step
 from kappanb.native import Array, entry, inlined, kernel
 
 TARGET = 0.3  # the error, in units of the tolerance, for which a new size is chosen
@@ -37,7 +38,10 @@ def take_step(system: System) -> int:
     method = system.multistep
     check_rates(system)
     _carry_on(system)
-    for _ in range(MOST_ATTEMPTS):
+    share = short_of_corners(system, method.size) / method.size
+    if MOST_SHRINKING <= share < 1:
+        _resize(system, share)
+    for _ in range(MOST_ATTEMPTS if share >= MOST_SHRINKING else 0):
         if at_resolution(system, method.size / 16):  # a jump, which is for a one-step method
             break
         error = _attempt(system)
@@ -50,6 +54,7 @@ def take_step(system: System) -> int:
             return 1
         _resize(system, max(_growth(error, system.amounts.degree), MOST_SHRINKING))
     system.whole_steps, system.jacobian_age = 0, system.jacobian_life
+    end_step(system.sheet.signals)
     system.next_size = 2.0 ** math.floor(math.log2(method.size))
     return 0
 

@@ -82,7 +82,7 @@ def enclose(enclosures: Enclosures, sheet: Sheet, formula: Formula, with_ramps: 
                 continue
         a, b = range_of(enclosures, step.a), range_of(enclosures, step.b)
         if not _by_points(enclosures, step, a, b):
-            result = image(step.operator, a, b, range_of(enclosures, step.c))
+            result = image(sheet, step.operator, a, b, range_of(enclosures, step.c))
             set_range(enclosures, cell, result[0], result[1])
             result = range_of(enclosures, cell)
             varies = result[0] < result[1] and (a[0] < a[1] or b[0] < b[1])

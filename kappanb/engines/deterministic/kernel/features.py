@@ -33,6 +33,7 @@ from kappanb.engines.deterministic.kernel.sliding import (
 from kappanb.engines.deterministic.kernel.state import Rate, System
 from kappanb.engines.kernel.intervals import image
 from kappanb.engines.kernel.sheet import LESS, TIME, Formula
+from kappanb.engines.kernel.signals import smooth_step
 from kappanb.native import call, entry, inlined, kernel
 
 RESOLUTION = 1e-15  # of the clock, relative to its reading
@@ -58,6 +59,15 @@ def accepts(system: System, size: float, error: float) -> bool:
     if system.routines.bound_rates:
         return bool(call(system.routines.bound_rates, system, error))
     return error <= 1
+
+
+@inlined
+def short_of_corners(system: System, size: float) -> float:
+    """The step that is left of this one, if it is to pass no corner of a signal."""
+    signals = system.sheet.signals
+    if len(signals.each) and system.rates_read_time and not system.clock_held:
+        return smooth_step(signals, system.origin, size)
+    return size
 
 
 @inlined
@@ -210,7 +220,7 @@ def _spread_of_rates(system: System) -> None:
             lowest, highest = range_of(enclosures, cell)
         else:
             lowest, highest = image(
-                step.operator, (low[a], high[a]), (low[b], high[b]), (low[c], high[c])
+                sheet, step.operator, (low[a], high[a]), (low[b], high[b]), (low[c], high[c])
             )
         low[cell] = -math.inf if math.isnan(lowest) else lowest
         high[cell] = math.inf if math.isnan(highest) else highest

@@ -16,6 +16,7 @@ from kappanb.engines.deterministic.kernel.state import LONGEST, System
 from kappanb.engines.kernel.agenda import intervene, short_of
 from kappanb.engines.kernel.port import RUNNING, pass_time
 from kappanb.engines.kernel.sheet import VOLTAGE, evaluate
+from kappanb.engines.kernel.signals import end_step
 from kappanb.native import call, entry, inlined, kernel
 
 COUNT, COMMIT, INTERVENE = range(3)
@@ -92,6 +93,7 @@ def _begin_step(system: System) -> None:
     elif system.port.status == RUNNING:
         system.multistep.running = False
         take_step(system)
+    end_step(system.sheet.signals)
     system.stepping = system.port.status == RUNNING
 
 

@@ -7,7 +7,7 @@ Step sizes are powers of two, so that factorisations are used again.
 
 import math
 
-from kappanb.engines.deterministic.kernel.features import accepts
+from kappanb.engines.deterministic.kernel.features import accepts, short_of_corners
 from kappanb.engines.deterministic.kernel.implicit import factorise_for, solve_with
 from kappanb.engines.deterministic.kernel.kinetics import (
     check_rates,
@@ -33,6 +33,7 @@ def take_step(system: System) -> None:
     size = system.next_size
     while size >= 2 * system.steady_for:
         size /= 2
+    size = short_of_corners(system, size)
     system.jacobian_age += 1
     if system.jacobian_age > system.jacobian_life or rates_have_moved(system) or system.sliding:
         update_jacobian(system)
@@ -40,15 +41,21 @@ def take_step(system: System) -> None:
         error = _attempt(system, time, size)
         if accepts(system, size, error):
             if error < 1 / 12:
-                system.next_size = max(system.next_size, min(2 * size, LONGEST))
+                system.next_size = max(system.next_size, min(_power_of_two(2 * size), LONGEST))
             break
         system.whole_steps = 0
         if error > 1 and system.jacobian_age:
             update_jacobian(system)
         else:
-            size = system.next_size = size / (2 if error < 8 else 8)
+            size = system.next_size = _power_of_two(size / (2 if error < 8 else 8))
         if size < SHORTEST:
             ask(system.port, Request.DIVERGED.value, 0)
+
+
+@inlined
+def _power_of_two(size: float) -> float:
+    """Rounded down. Only a step that ends on a signal's corner has another size."""
+    return math.ldexp(0.5, math.frexp(size)[1])
 
 
 @inlined

@@ -7,7 +7,7 @@ on the ramp, where the two rates mix in the share that holds it there, as they d
 
 from kappanb.engines.deterministic.kernel.enclosures import Comparison
 from kappanb.engines.deterministic.kernel.state import System
-from kappanb.engines.kernel.sheet import CHOOSE, LESS, operate
+from kappanb.engines.kernel.sheet import CHOOSE, LESS, result_of
 from kappanb.native import entry, inlined
 
 # The ramp is as wide as the change in the comparison when the amounts change by so much.
@@ -29,7 +29,7 @@ def evaluate_with_ramps(system: System) -> int:
         elif step.operator == CHOOSE and 0 < a < 1:
             values[step.target] = a * b + (1 - a) * c
         else:
-            values[step.target] = operate(step.operator, a, b, c)
+            values[step.target] = result_of(system.sheet, step.operator, a, b, c)
         if step.operator == LESS and not system.differencing:
             comparison.reversals += 1 if (a < b) != comparison.holds else 0
             comparison.holds, comparison.farthest = a < b, max(comparison.farthest, abs(b - a))
