@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from importlib import resources
 
-from kappanb.experiments.description.inputs import Background, CalciumPulse, Channel, Pairing
+from kappanb.experiments.description.inputs import CalciumPulse, Channel
 from kappanb.experiments.description.spine import Dendrite, Spine
+from kappanb.experiments.description.synapses import Background, Pairing
 from kappanb.experiments.experiment import Experiment
 from kappanb.language import model, source
 

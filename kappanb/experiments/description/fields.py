@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeVar
 
+import numpy as np
+
 from kappanb import arguments
 from kappanb.coupling.ions import (
     check_column_names,
@@ -17,10 +19,13 @@ from kappanb.coupling.ions import (
     membrane_columns,
 )
 from kappanb.engines.engine import check_engine
+from kappanb.experiments.description import driving, own_inputs
 from kappanb.experiments.description.cell import Cell, definition_of
-from kappanb.experiments.description.inputs import Input, check_needs
+from kappanb.experiments.description.driving import VARIABLES as VARIABLES
+from kappanb.experiments.description.input_base import Input, check_needs
 from kappanb.experiments.description.quantities import check_quantities, quantity, time, voltage
 from kappanb.experiments.description.spine import Spine
+from kappanb.experiments.description.waveforms import Driver
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaWarning
 from kappanb.language.model import Model, program_of
@@ -34,7 +39,6 @@ SHORT_RUN, LONG_RUN_INTERVAL = 1000.0, 0.1  # ms
 SAMPLES_OF_RULES_ALONE = 1000
 # The first words of dotted names. Any other is the name of an input.
 GROUPS = ("experiment", "spine", "dendrite", "initial", "outside")
-VARIABLES = "rules"
 CELL = "cell"  # where the experiment has one
 MEMBRANE_ONLY = ("dt", "celsius", "v_init")
 NOTHING_TO_RECORD = (
@@ -108,8 +112,8 @@ class Description:
             "initial": initial,
             "inputs": self.inputs,
         }
-        if not has_membrane(self) and any(given.values()):
-            raise ValueError(f"{next(n for n in given if given[n])} needs a spine")
+        if not has_membrane(self) and (ions or initial):
+            raise ValueError(f"{'ions' if ions else 'initial'} needs a spine")
         for name, mapping in (given | {"outside": outside}).items():
             object.__setattr__(self, name, Frozen(mapping))
         self._check_inputs()
@@ -144,10 +148,21 @@ class Description:
             is_taken = name in (*GROUPS, VARIABLES)
             if not name or "." in name or is_taken or (self.cell and name == CELL):
                 raise ValueError(f"an input cannot be named '{name}': its dotted names would clash")
+        parts = own_inputs.built(self.inputs, self.duration, np.random.SeedSequence(0))
+        for name, source in parts.items():
+            if not (has_membrane(self) or isinstance(source, Driver | own_inputs.NamedInput)):
+                raise ValueError(
+                    f"inputs needs a spine for '{name}', a {type(source).__name__}; rules alone "
+                    "take a Waveform or Transients"
+                )
             try:
                 check_needs(source, self)
             except ValueError as error:
                 raise ValueError(f"input '{name}': {error}") from None
+        own_inputs.check_none_is_driven(self.inputs)
+        driving.check_drivers(self, parts)
+        drivers = {target: name for name, target in driving.targets(self, parts).items()}
+        object.__setattr__(self, "_drivers", drivers)
 
     def _check_recording(self) -> None:
         check_column_names(self.model, ["t", "run", "trace", *membrane_variables(self)])
@@ -171,6 +186,11 @@ def has_membrane(experiment: Description) -> bool:
     return bool(experiment.spine or experiment.cell)
 
 
+def drivers_of(experiment: Description) -> Mapping[tuple[str, str], str]:
+    """For each parameter that is driven, by its group and field, an input that drives it."""
+    return vars(experiment)["_drivers"]  # type: ignore[no-any-return]
+
+
 def sample_count(experiment: Description) -> int:
     dt, duration = experiment.dt, experiment.duration
     end = round(duration / dt) * dt if has_membrane(experiment) else duration
@@ -188,18 +208,31 @@ def recorded_variables(experiment: Description) -> list[str]:
 def give_same_runs(one: Description, other: Description) -> bool:
     """Neither comments nor the names of the rule files change a run."""
     alike = one.model.to_kappa() == other.model.to_kappa()
-    return alike and vars(one) | {"model": other.model} == vars(other)
+    saved = [{n: own_inputs.as_saved(x) for n, x in each.inputs.items()} for each in (one, other)]
+    apart = {"model": None, "inputs": None, "_drivers": None}
+    return alike and saved[0] == saved[1] and vars(one) | apart == vars(other) | apart
 
 
-def as_description(experiment: Description) -> Description:
-    """For a worker, which would import pandas to read an `Experiment`."""
+def as_description(experiment: Description, stream: np.random.SeedSequence) -> Description:
+    """For the worker of this run, which would import pandas to read an `Experiment`, and cannot
+    import a user's own inputs."""
     description = object.__new__(Description)
-    vars(description).update(vars(experiment))
+    parts = own_inputs.built(experiment.inputs, experiment.duration, stream)
+    vars(description).update(vars(experiment), inputs=Frozen(parts))
+    if parts.keys() != experiment.inputs.keys():  # they may differ from those that were checked
+        description._check_inputs()
     return description
 
 
 def check_runnable(experiment: Description, engine: str) -> None:
     check_engine(engine, experiment.model)
+    own_inputs.check_no_named(experiment.inputs)
+    for (group, variable), name in drivers_of(experiment).items():
+        if group == VARIABLES and engine == "spatialkappa":
+            raise ValueError(
+                f"not supported: input '{name}', which drives the %var '{variable}', on "
+                'engine="spatialkappa"'
+            )
     if experiment.cell:
         definition_of(experiment.cell).checked_function()
         if engine == "spatialkappa":

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
-import numpy as np
-
 from kappanb.experiments.description.cell import Cell
+from kappanb.experiments.description.courses import Course, Level
+from kappanb.experiments.description.draws import Draws
 from kappanb.experiments.description.spine import Spine
 from kappanb.language.model import Model
 
-IonShare = tuple[str, float]  # an ion, and the fraction of a current that it carries
+IonShare = tuple[str, Level]  # an ion, and the fraction of a current that it carries
 
 
 class ExperimentView(Protocol):
@@ -38,32 +38,45 @@ class Stimulator(Protocol):
     @property
     def stop(self) -> float: ...
     @property
+    def dt(self) -> float: ...
+    @property
     def dendrite(self) -> Any: ...
+    @property
+    def draws(self) -> Draws: ...
 
     def fraction_on(self, start: float, stop: float) -> float:
         """How much of each of the window's steps lies between two times."""
 
-    def blocks(self, length: float) -> Iterator[tuple[int, np.random.Generator]]:
-        """The blocks of time that touch the window, each with random numbers of its own, so
-        that spike times depend neither on the windows nor on the engine."""
+    def mean(self, parameter: float | Course) -> Level:
+        """Over each of the window's steps."""
 
-    def open_ghk(self, ion: str, density: float) -> None:
+    def command(self, parameter: float | Course) -> Level:
+        """What a voltage clamp is to hold in each."""
+
+    def open_ghk(self, ion: str, density: Level) -> None:
         """A GHK conductance in each head, in S/cm²."""
 
     def conduct(
-        self, observable: str, unitary: float, magnesium: float, reversal: float, ionic: IonShare
+        self,
+        observable: str,
+        unitary: Level,
+        magnesium: Level,
+        reversal: Level,
+        ionic: IonShare | None,
     ) -> None:
         """A conductance for each count of an observable."""
 
-    def supply(self, agent: str, rate: float) -> None:
+    def supply(self, agent: str, rate: Level) -> None:
         """So many molecules per ms, which carry no current."""
 
-    def inject(self, part: str, amplitude: float) -> None: ...
+    def inject(self, part: str, amplitude: Level) -> None: ...
 
-    def clamp(self, part: str, voltage: float | None) -> None: ...
+    def clamp(self, part: str, voltage: Level | None) -> None: ...
 
-    def excite_heads(self, peak: float, spikes: Iterable[float], ionic: IonShare | None) -> None:
-        """An AMPA synapse on each."""
+    def excite_heads(
+        self, peak: float, spikes: Iterable[float], ionic: IonShare | None, scaled_by: str | None
+    ) -> None:
+        """An AMPA synapse on each, times an observable of that head."""
 
     def excite_dendrite(self, x: float, peak: float, spikes: Iterable[float]) -> None: ...
 

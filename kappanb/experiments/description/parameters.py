@@ -10,12 +10,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from kappanb import arguments
 from kappanb.coupling.ions import check_settable
+from kappanb.experiments.description import input_base
 from kappanb.experiments.description.cell import cell_of, definition_of
 from kappanb.experiments.description.fields import (
     CELL,
     MEMBRANE_ONLY,
     VARIABLES,
     Description,
+    drivers_of,
     has_membrane,
 )
 from kappanb.experiments.description.quantities import Quantity, quantities
@@ -36,6 +38,12 @@ class Parameter(NamedTuple):
 
 
 def parameters(experiment: Description) -> Iterator[Parameter]:
+    """Not those that an input drives, whose own values have no effect."""
+    driven = {f if g == VARIABLES else f"{g}.{f}" for g, f in drivers_of(experiment)}
+    return (each for each in _all_parameters(experiment) if each.name not in driven)
+
+
+def _all_parameters(experiment: Description) -> Iterator[Parameter]:
     model, in_membrane = experiment.model, has_membrane(experiment)
     if experiment.cell:
         cell = definition_of(experiment.cell)
@@ -49,6 +57,9 @@ def parameters(experiment: Description) -> Iterator[Parameter]:
         for name, mM in amounts.items():
             check = arguments.positive if group == "outside" else arguments.not_negative
             yield Parameter(f"{group}.{name}", group, mM, Quantity("mM", check, 0, 5 * mM or 0.01))
+    for group, source in experiment.inputs.items():
+        for field, value, described in input_base.numbers_of(source).values():
+            yield Parameter(f"{group}.{field}", group, value, described)
     for group, part in _parts(experiment).items():
         for field, described in quantities(part):
             bare = group == "experiment" and field not in program_of(model).variables
@@ -68,7 +79,7 @@ def values_of(experiment: Description) -> dict[str, float]:
 
 def _parts(experiment: Description) -> dict[str, Any]:
     spine = experiment.spine
-    parts = {**experiment.inputs, "spine": spine, "dendrite": spine and spine.dendrite}
+    parts = {"spine": spine, "dendrite": spine and spine.dendrite}
     return {name: part for name, part in parts.items() if part} | {"experiment": experiment}
 
 
@@ -90,6 +101,8 @@ def _of_argument(value: float, default: float) -> Quantity:
 
 def _unit(model: Model, name: str) -> str:
     """From the comment that ends the variable's line, if that is a unit."""
+    if unit := program_of(model).units.get(name):
+        return unit
     place = program_of(model).places.get(name)
     line = place.source.text[place.offset : place.offset + 300].partition("\n")[0] if place else ""
     found = _UNIT_IN_COMMENT.search(line)
@@ -98,6 +111,13 @@ def _unit(model: Model, name: str) -> str:
 
 def locate(experiment: Description, name: str) -> tuple[str, str]:
     """The group and the field that a name addresses. A %var comes first."""
+    found = _locate(experiment, name)
+    if driver := drivers_of(experiment).get(found):
+        raise ValueError(f"'{name}' is driven by the input '{driver}', so it has no value to set")
+    return found
+
+
+def _locate(experiment: Description, name: str) -> tuple[str, str]:
     if not isinstance(name, str):
         raise TypeError(f"a parameter's name is a str, not {name!r}")
     if name in program_of(experiment.model).settable:
@@ -110,6 +130,9 @@ def locate(experiment: Description, name: str) -> tuple[str, str]:
         group, field = "experiment", group
     if group == CELL and experiment.cell and field in dict(definition_of(experiment.cell).values):
         return group, field
+    source = experiment.inputs.get(group)
+    if source and (number := input_base.number_named(source, field)):
+        return group, number.name
     part = _parts(experiment).get(group)
     if group in ("initial", "outside") or (part and field in dict(quantities(part))):
         return group, field
@@ -152,9 +175,9 @@ def with_values(experiment: D, values: Mapping[str, float]) -> D:
     inputs = {}
     for name, source in experiment.inputs.items():
         try:
-            inputs[name] = replace(source, **changes[name])
+            inputs[name] = input_base.with_numbers(source, changes[name])
         except ValueError as error:
-            cause = str(error).removeprefix(f"{type(source).__name__}.")
+            cause = str(error).removeprefix(f"{type(source).__name__}.").removeprefix("Train.")
             raise ValueError(f"{name}.{cause}") from None
     return replace(
         experiment,

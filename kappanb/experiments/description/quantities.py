@@ -20,7 +20,13 @@ class Quantity(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        return self.check in (arguments.count, arguments.at_least_one)
+        return self.check in (arguments.count, arguments.at_least_one, arguments.whole)
+
+
+class Number(NamedTuple):
+    name: str
+    value: float
+    quantity: Quantity
 
 
 def quantity(

@@ -53,7 +53,9 @@ def read(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
     name = os.fspath(path)
     with open(name, "rb") as file:
         try:
-            arrow = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
+            # A waveform can make the description longer than pyarrow expects.
+            checks = {"page_checksum_verification": True, "thrift_string_size_limit": 2**31 - 1}
+            arrow = pq.ParquetFile(file, **checks).read(use_threads=False)
             description = json.loads((arrow.schema.metadata or {}).get(KEY, b"null"))
         except (pa.ArrowException, OSError, ValueError) as error:
             raise FileError(f"{name} is cut off or damaged: {error}") from None

@@ -12,10 +12,14 @@ from typing import Any, TypeVar
 import tomli_w
 
 from kappanb import arguments
+from kappanb.experiments.description import own_inputs
 from kappanb.experiments.description.cell import Build, Cell, CellDefinition, cell_of, definition_of
 from kappanb.experiments.description.fields import Description
-from kappanb.experiments.description.inputs import INPUTS, Input
+from kappanb.experiments.description.input_base import Input
+from kappanb.experiments.description.own_inputs import BUILT_IN, NamedInput
 from kappanb.experiments.description.spine import Dendrite, Spine
+from kappanb.experiments.description.trains import Train
+from kappanb.experiments.results import number_lists
 from kappanb.language import model, source
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 from kappanb.language.mixture_readings import observes_mixture
@@ -24,8 +28,17 @@ D = TypeVar("D", bound=Description)
 
 NEWEST_FORMAT = 2  # of TOML, Parquet and job.json alike
 _HEADER = "# A kappanb experiment. Units are NEURON's: ms, mV, um, mM, S/cm2, uS and nA.\n"
-_MODEL_KEYS = ("dialect", "time_units", "files", "switched_off", "values", "text")
+_MODEL_KEYS = (
+    "dialect",
+    "time_units",
+    "molecules_per_unit",
+    "files",
+    "switched_off",
+    "values",
+    "text",
+)
 _CELL_KEYS = ("function", "digest", "mechanisms", "rules_in", "values")
+_LISTS = ("times", "values")
 # A string or a comment, or else a space that TOML does not allow, as from a web page
 _ODD_SPACE = re.compile(
     r'("""(?:\\.|[^\\])*?"{3,5}|'
@@ -54,16 +67,14 @@ class FileError(ValueError):
 
 def format_of(experiment: Description) -> int:
     """The oldest that can hold it, so that earlier releases read all they can."""
-    return 2 if experiment.cell else 1
+    has_new_inputs = not all(map(own_inputs.is_of_format_1, experiment.inputs.values()))
+    return 2 if experiment.cell or has_new_inputs or not model.is_kappa(experiment.model) else 1
 
 
 def dumps(experiment: Description) -> str:
     rules, document = experiment.model, _plain(experiment)
     origin = model.origin_of(rules)
-    document["inputs"] = {
-        name: {"type": type(part).__name__} | _plain(part)
-        for name, part in experiment.inputs.items()
-    }
+    document["inputs"] = {name: _input_table(part) for name, part in experiment.inputs.items()}
     if experiment.cell:
         cell = definition_of(experiment.cell)
         named = {"function": cell.name, "digest": cell.digest, "mechanisms": cell.mechanisms}
@@ -71,8 +82,7 @@ def dumps(experiment: Description) -> str:
         document["cell"] = _filled({k: v for k, v in named.items() if v is not None} | chosen)
     texts = {part.name: part.text or "\n" for part in origin.sources}
     described = {
-        "dialect": rules.dialect,
-        "time_units": rules.time_units,
+        **model.options_of(rules),
         "files": [part.name for part in origin.sources],
         "switched_off": list(origin.switched_off),
         "values": dict(origin.values),
@@ -82,10 +92,21 @@ def dumps(experiment: Description) -> str:
     return _HEADER + tomli_w.dumps(_filled(document), multiline_strings=True)
 
 
+def _input_table(source: Input) -> dict[str, Any]:
+    saved = own_inputs.as_saved(source)
+    if isinstance(saved, NamedInput):
+        named = {"class": saved.kind, "digest": saved.digest, "values": dict(saved.values)}
+        return {"type": "Input"} | named
+    table: dict[str, Any] = {"type": type(saved).__name__} | _plain(saved)
+    for holder in (table, table.get("train", {})):
+        holder |= {key: number_lists.packed(holder[key]) for key in _LISTS if key in holder}
+    return table
+
+
 def _plain(part: Any) -> dict[str, Any]:
     values = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
     return {
-        name: _plain(value) if isinstance(value, Spine | Dendrite) else value
+        name: _plain(value) if isinstance(value, Spine | Dendrite | Train) else value
         for name, value in values.items()
         if value is not None and name != "model"
     }
@@ -169,9 +190,22 @@ def _cell(table: Any) -> CellDefinition:
 
 def _input(name: str, table: Any) -> Input:
     kind = str(_table(table, f"inputs.{name}").pop("type", ""))
-    if kind not in INPUTS:
-        raise ValueError(f"inputs.{name} has the unknown type '{kind}'{suggest(kind, INPUTS)}")
-    return INPUTS[kind](**_check_keys(table, _fields(INPUTS[kind]), f"inputs.{name}."))
+    prefix = f"inputs.{name}."
+    if kind == "Input":
+        _check_keys(table, ("class", "digest", "values"), prefix)
+        given = _table(table.get("values", {}), f"{prefix}values").items()
+        values = tuple((key, arguments.finite(f"{name}.{key}", value)) for key, value in given)
+        return NamedInput(str(table.get("class", "")), str(table.get("digest", "")), values)
+    if kind not in BUILT_IN:
+        raise ValueError(f"inputs.{name} has the unknown type '{kind}'{suggest(kind, BUILT_IN)}")
+    if "train" in _check_keys(table, _fields(BUILT_IN[kind]), prefix):
+        train = _check_keys(table["train"], _fields(Train), f"{prefix}train.")
+        table["train"] = Train(**_unpacked(train, f"{prefix}train."))
+    return BUILT_IN[kind](**_unpacked(table, prefix))
+
+
+def _unpacked(table: dict[str, Any], prefix: str) -> dict[str, Any]:
+    return table | {k: number_lists.unpacked(table[k], prefix + k) for k in _LISTS if k in table}
 
 
 def _model(table: Any) -> model.Model:
@@ -182,7 +216,9 @@ def _model(table: Any) -> model.Model:
         raise ValueError("the rules in [model.text] are missing; the file may be cut off")
     _check_keys(texts, names, "model.text.")
     sources = tuple(source.from_text(texts[name], name) for name in names)
-    rules = model.read(sources, given.get("dialect"), given.get("time_units", "ms"))
+    rules = model.read(
+        sources, given.get("dialect"), given.get("time_units"), given.get("molecules_per_unit")
+    )
     values = _table(given.get("values", {}), "model.values")
     # `with_values` refuses these, but a file may have them, and its traces were made so.
     held = [name for name in values if observes_mixture(model.program_of(rules), name)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -12,7 +13,8 @@ import numpy as np
 from kappanb.coupling import mechanisms, savestate
 from kappanb.coupling.attachment import Attachment
 from kappanb.coupling.membrane import membrane
-from kappanb.coupling.neuron_internals import h, is_advance_redefined
+from kappanb.coupling.neuron_internals import h, is_advance_redefined, range_variable
+from kappanb.coupling.playback import Level
 from kappanb.coupling.units import MOLECULES_PER_MM_UM3
 from kappanb.experiments.description.fields import (
     Description,
@@ -20,6 +22,7 @@ from kappanb.experiments.description.fields import (
     membrane_variables,
     recorded_variables,
 )
+from kappanb.experiments.description.input_base import Input
 from kappanb.experiments.description.observables import counts
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
@@ -46,7 +49,7 @@ class InCell(InNeuron):
         stream: np.random.SeedSequence,
         with_peaks: bool,
     ) -> None:
-        super().__init__(experiment, engine, with_peaks)
+        super().__init__(experiment, engine, stream, with_peaks)
         self._cell = cell
         sections = cell.sections_with_rules()
         self._attach(list(sections.values()), stream)
@@ -157,14 +160,22 @@ class InCell(InNeuron):
         segment = self._stimulator.heads[compartment][0]
         return {name: getattr(segment, f"{name}o") for name in self._spec.ions}
 
+    def _play_outside(self, levels: Mapping[str, Level]) -> None:
+        for name, level in levels.items():
+            for segment in (
+                s for each in h.allsec() if mechanisms.has_ion(each, name) for s in each
+            ):
+                find = functools.partial(range_variable, segment, f"{name}o")
+                setattr(segment, f"{name}o", self._stimulator.player.play(level, find))
+
     def change(self, experiment: Description) -> None:
         before = self._experiment.outside
         super().change(experiment)
         self._set_outside(before)
 
-    def _run(self, window: range) -> None:
+    def _run(self, window: range, inputs: Mapping[str, Input]) -> None:
         end = h.t + len(window) * self._experiment.dt
-        super()._run(window)
+        super()._run(window, inputs)
         if self._is_running() and (abs(h.t - end) > h.dt / 2 or h.dt != self._experiment.dt):
             raise RuntimeError(
                 f"not supported: the cell's own code stopped the run, or set t or dt (t = {h.t:g})"

@@ -12,17 +12,20 @@ import numpy as np
 from kappanb.coupling.compartment import Compartment, CompartmentSpec
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h
+from kappanb.coupling.playback import Level
 from kappanb.engines.engine import Engine
 from kappanb.engines.kernel.port import RUNNING
+from kappanb.experiments.description.draws import Draws
 from kappanb.experiments.description.fields import (
     Description,
     membrane_variables,
     recorded_variables,
 )
-from kappanb.experiments.description.inputs import switching_times
+from kappanb.experiments.description.input_base import Input, switching_times
 from kappanb.experiments.results import peaks
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
+from kappanb.experiments.running.drivers import Drivers
 from kappanb.experiments.running.stimulator import NeuronStimulator
 
 LONGEST_WINDOW = 8000  # steps; it bounds the event queue and the hook's recording
@@ -34,8 +37,12 @@ class InNeuron(abc.ABC):
     layout: ColumnLayout
     _stimulator: NeuronStimulator
 
-    def __init__(self, experiment: Description, engine: str, with_peaks: bool) -> None:
+    def __init__(
+        self, experiment: Description, engine: str, stream: np.random.SeedSequence, with_peaks: bool
+    ) -> None:
         self._experiment = experiment
+        self._stream = stream
+        self._drivers = Drivers(experiment, stream)
         self._spec = CompartmentSpec(
             experiment.model,
             experiment.ions,
@@ -47,6 +54,7 @@ class InNeuron(abc.ABC):
             outside=experiment.outside,
             extremes=with_peaks and experiment.interval > 1.5 * experiment.dt,
             horizon=experiment.duration,
+            driven=self._drivers.variables,
         )
         self._peak_finder = peaks.PeakFinder(experiment.interval)
         self._compartments: list[Compartment] = []
@@ -55,7 +63,9 @@ class InNeuron(abc.ABC):
         membrane().interrupts = False
 
     def _initialise(self) -> None:
-        self._stimulator.drive(self._experiment, range(0))
+        for steps, inputs in self._drivers.stretches(range(0)):
+            self._stimulator.drive(inputs, steps, [])
+        self._stimulator.player.clear()
         self._solver = h.ParallelContext()
         self._solver.set_maxstep(1e9)
         self._finitialize()
@@ -74,9 +84,16 @@ class InNeuron(abc.ABC):
         """The rows recorded up to the step nearest to `time`, without their t, and their peaks."""
         last = round(time / self._experiment.dt)
         while self._step < last and self._is_running():
-            for window in self._windows(min(last, self._step + LONGEST_WINDOW)):
-                if self._is_running():
-                    self._run(window)
+            ahead = math.floor(min(self._drivers.until / self._experiment.dt, last))
+            if ahead == self._step:
+                self._drivers.extend(self._step * self._experiment.dt)
+                self._drive_variables()
+                continue
+            steps = range(self._step, min(ahead, self._step + LONGEST_WINDOW))
+            for stretch, inputs in self._drivers.stretches(steps):
+                for window in self._windows(stretch, inputs):
+                    if self._is_running():
+                        self._run(window, inputs)
         rows, *extremes = self._take()
         return rows, self._peak_finder.find(rows, *extremes) if extremes else peaks.none()
 
@@ -100,24 +117,34 @@ class InNeuron(abc.ABC):
     def _is_running(self) -> bool:
         return all(each.engine.port.status == RUNNING for each in self._compartments)
 
-    def _windows(self, last: int) -> list[range]:
-        dt, first = self._experiment.dt, self._step
+    def _windows(self, steps: range, inputs: Mapping[str, Input]) -> list[range]:
+        dt, first, last = self._experiment.dt, steps.start, steps.stop
         edges = {first, last}
-        for source in self._experiment.inputs.values():
-            for time in switching_times(source, first * dt, last * dt):
+        for name, source in inputs.items():
+            for time in switching_times(
+                source, first * dt, last * dt, Draws.of(self._stream, name)
+            ):
                 step = round(time / dt, 9)
                 edges.update(e for e in (math.floor(step), math.ceil(step)) if first < e < last)
         return list(itertools.starmap(range, itertools.pairwise(sorted(edges))))
 
-    def _run(self, window: range) -> None:
-        self._stimulator.drive(self._experiment, window)
-        self._set_gates()
-        for number, compartment in enumerate(self._compartments):
-            outside = self._outside(number)
-            for name, crossing in zip(self._spec.ions, compartment.patch.crossings, strict=True):
-                crossing.supply = self._stimulator.supplies[name]
-                crossing.outside = outside.get(name, math.nan)
-        self._solver.psolve(h.t + (len(window) + 0.01) * h.dt)
+    def _run(self, window: range, inputs: Mapping[str, Input]) -> None:
+        stimulator, player = self._stimulator, self._stimulator.player
+        try:
+            stimulator.drive(inputs, window, self._compartments)
+            driven = {ion: stimulator.mean(each) for ion, each in self._drivers.outside.items()}
+            self._play_outside(driven)
+            for number, compartment in enumerate(self._compartments):
+                outside = {**self._outside(number), **driven}
+                for name, crossing in zip(
+                    self._spec.ions, compartment.patch.crossings, strict=True
+                ):
+                    player.set(crossing, "supply", stimulator.supplies[name])
+                    player.set(crossing, "outside", outside.get(name, math.nan))
+            self._set_gates()
+            self._solver.psolve(h.t + (len(window) + 0.01) * h.dt)
+        finally:
+            player.clear()
         membrane().raise_fault()
         self._step = window.stop
 
@@ -126,6 +153,10 @@ class InNeuron(abc.ABC):
             self._compartments, self._stimulator.bound_gates(), strict=True
         ):
             compartment.set_gates(gates)
+        self._stimulator.player.bind()
+
+    def _play_outside(self, levels: Mapping[str, Level]) -> None:  # noqa: B027
+        """For NEURON's own mechanisms, where the cell has any that know of ions."""
 
     def _outside(self, compartment: int) -> Mapping[str, float]:
         return self._experiment.outside
@@ -133,6 +164,12 @@ class InNeuron(abc.ABC):
     def change(self, experiment: Description) -> None:
         """Take on new inputs."""
         self._experiment = experiment
+        if self._drivers.change(experiment, self._step * experiment.dt):
+            self._drive_variables()
+
+    def _drive_variables(self) -> None:
+        for compartment in self._compartments if self._drivers.variables else ():
+            compartment.engine.drive([signal for _, signal in self._drivers.variables])
 
     @abc.abstractmethod
     def close(self) -> None: ...

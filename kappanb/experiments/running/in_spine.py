@@ -46,9 +46,8 @@ class InSpine(InNeuron):
         self, experiment: Description, engine: str, stream: np.random.SeedSequence, with_peaks: bool
     ) -> None:
         assert experiment.spine
-        super().__init__(experiment, engine, with_peaks)
+        super().__init__(experiment, engine, stream, with_peaks)
         self.layout = ColumnLayout.of(experiment)
-        self._stream = stream
         self._sections = sections = build_sections(experiment.spine)
         heads = [(sections["head"](0.5), experiment.spine.area)]
         self._stimulator = NeuronStimulator(

@@ -11,9 +11,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent import futures
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from kappanb import arguments
 from kappanb.experiments.description import parameters
-from kappanb.experiments.description.fields import Description, check_runnable, recorded_variables
+from kappanb.experiments.description.fields import (
+    Description,
+    as_description,
+    check_runnable,
+    recorded_variables,
+)
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.ensemble_data import EnsembleData
 from kappanb.experiments.results.statistics import Values
@@ -33,6 +40,11 @@ class Task(NamedTuple):
     point: int
     run: int
 
+    @property
+    def key(self) -> tuple[int, int]:
+        """Of its random numbers. The twin gets run 0's spike times."""
+        return self.point, max(self.run, 0)
+
 
 Outcome = tuple[Values, ColumnLayout, str] | str
 
@@ -44,14 +56,10 @@ def compute(
     task: Task,
     workers: WorkerPool | BorrowedWorkers | None = None,
 ) -> Outcome:
-    """A run's rows, their layout and any overflow that stopped it; or why there is no twin.
-
-    The twin gets run 0's spike times.
-    """
-    key = (task.point, max(task.run, 0))
+    """A run's rows, their layout and any overflow that stopped it; or why there is no twin."""
     chosen = "deterministic" if task.run == TWIN else engine
     try:
-        run = finished_run(experiment, seed, chosen, key, workers or POOL)
+        run = finished_run(experiment, seed, chosen, task.key, workers or POOL)
     except twins.FAULTS as error:
         if task.run != TWIN or isinstance(error, WorkerDied):  # which is tried again first
             raise
@@ -176,7 +184,8 @@ class Job:
             self._done[task] = saved
             return
         data = self.data
-        given = (experiment, data.seed, data.engine, task)
+        stream = np.random.SeedSequence(data.seed, spawn_key=task.key)
+        given = (as_description(experiment, stream), data.seed, data.engine, task)
         in_this_process = isinstance(self._executor, futures.ThreadPoolExecutor)
         try:
             future = self._executor.submit(

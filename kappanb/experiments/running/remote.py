@@ -27,6 +27,7 @@ from kappanb.experiments.description.fields import (
     check_size,
     has_membrane,
 )
+from kappanb.experiments.description.own_inputs import outline
 from kappanb.experiments.results import traces
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.running.pool import POOL, BorrowedWorkers, Worker, WorkerDied, WorkerPool
@@ -63,14 +64,13 @@ class RemoteRun(Generic[D]):
         self._found_peaks: list[NDArray[np.float64]] = []
         self._changes: list[dict[str, float | str]] = []
         self._last_logs: dict[str, Log] = {}
+        self._stream = np.random.SeedSequence(seed, spawn_key=key)
+        self._sent = as_description(experiment, self._stream)
         self.worker = _borrow(workers, experiment)
         self.release = weakref.finalize(self, _give_back, self.worker, workers)
         self.release.atexit = False
         try:
-            stream = np.random.SeedSequence(seed, spawn_key=key)
-            opened = self.worker.call(
-                "open", as_description(experiment), engine, stream, with_peaks
-            )
+            opened = self.worker.call("open", self._sent, engine, self._stream, with_peaks)
             self.layout: ColumnLayout = opened[0]
             self._voxels: list[Voxel] = opened[1]
             self._advance_to(0.0)
@@ -114,7 +114,14 @@ class RemoteRun(Generic[D]):
         if group == VARIABLES:
             self._ask("set", field, float(value))
         else:
-            self._ask("change", as_description(changed))
+            sent = as_description(changed, self._stream)
+            if outline(sent.inputs) != outline(self._sent.inputs):
+                raise ValueError(
+                    f"'{name}' cannot take this value within a run, as its input would have other "
+                    "parts: use with_values and start anew"
+                )
+            self._ask("change", sent)
+            self._sent = sent
         self.experiment = changed
         self._changes.append({"t": self.t, "name": name, "value": float(value)})
 
@@ -169,7 +176,7 @@ class RemoteRun(Generic[D]):
             self._close(finished=True)
 
     def equations(self) -> Equations:
-        equations: Equations = self._ask("equations", as_description(self.experiment))
+        equations: Equations = self._ask("equations", as_description(self.experiment, self._stream))
         return equations
 
     def rows(self) -> NDArray[np.float64]:

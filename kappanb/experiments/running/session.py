@@ -15,6 +15,7 @@ from kappanb.experiments.description.fields import Description
 from kappanb.experiments.results import peaks
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
+from kappanb.experiments.running.drivers import Drivers
 from kappanb.language.diagnostics import KappaError
 
 if TYPE_CHECKING:
@@ -85,7 +86,8 @@ def _load_kernels(experiment: Description, engine: str) -> None:
 def _empty_start(experiment: Description) -> Start:
     amounts = dict.fromkeys(experiment.initial, 0.0)
     ions, horizon = tuple(experiment.ions), experiment.duration
-    return Start.of(experiment.model, ions, amounts, True, horizon=horizon)
+    driven = Drivers(experiment, Stream(0)).variables
+    return Start.of(experiment.model, ions, amounts, True, horizon=horizon, driven=driven)
 
 
 class _Alone:
@@ -95,15 +97,25 @@ class _Alone:
         from kappanb.engines.alone import RulesAlone
 
         given = experiment.model, experiment.interval, experiment.settle, engine, stream
-        self._rules = RulesAlone(*given, horizon=experiment.duration)
+        self._drivers = Drivers(experiment, stream)
+        self._rules = RulesAlone(*given, experiment.duration, self._drivers.variables)
         self.engines = {"": self._rules.engine}
         self.layout = ColumnLayout.of(experiment)
 
     def advance_to(self, time: float) -> tuple[Values, Values]:
-        return self._rules.advance_to(time), peaks.none()
+        pieces = []
+        while (until := self._drivers.until) < time:
+            pieces.append(self._rules.advance_to(until))
+            self._drivers.extend(until)
+            self._drive()
+        return np.concatenate([*pieces, self._rules.advance_to(time)]), peaks.none()
 
     def change(self, experiment: Description) -> None:
-        """They have no inputs."""
+        if self._drivers.change(experiment, self._rules.engine.port.time):
+            self._drive()
+
+    def _drive(self) -> None:
+        self._rules.engine.drive([signal for _, signal in self._drivers.variables])
 
     def close(self) -> None:
         self._rules.close()
