@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+import json
 import os
 from typing import Any
 
 from kappanb.experiments.description.cell import Build, Cell
 from kappanb.experiments.ensemble import ensemble_of
 from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.fitting.outcome import Fit
 from kappanb.experiments.result import result_of
 from kappanb.experiments.results import toml
 from kappanb.experiments.results.ensemble_data import EnsembleData
-from kappanb.language import limits, source
+from kappanb.language import source
 
 _PARQUET = b"PAR1"
-MOST_BYTES = 4 * limits.FILE_BYTES
+MOST_BYTES = 400_000_000  # a waveform may have millions of points
 
 
 def load(path: str | os.PathLike[str], *, cell: Cell | Build | None = None) -> Any:
@@ -30,7 +33,7 @@ def load(path: str | os.PathLike[str], *, cell: Cell | Build | None = None) -> A
 
     Returns
     -------
-    Experiment, Result, Ensemble or Sweep
+    Experiment, Result, Ensemble, Sweep or Fit
 
     Raises
     ------
@@ -48,12 +51,28 @@ def load(path: str | os.PathLike[str], *, cell: Cell | Build | None = None) -> A
     with open(path, "rb") as file:
         data = file.read(len(_PARQUET))
         if data == _PARQUET:
-            from kappanb.experiments.results import parquet  # pyarrow is slow to import
-
-            loaded = parquet.load(path, cell, Experiment)
-            return ensemble_of(loaded) if isinstance(loaded, EnsembleData) else result_of(loaded)
+            return _from_parquet(path, cell)
         data += file.read(MOST_BYTES)
     return experiment_from(data, os.fspath(path), cell)
+
+
+def _from_parquet(path: str | os.PathLike[str], cell: Cell | Build | None) -> Any:
+    import pyarrow as pa  # slow to import
+    import pyarrow.parquet as pq
+
+    from kappanb.experiments.fitting import files
+    from kappanb.experiments.results import parquet
+
+    kind = None
+    # Whatever is wrong with the file, reading it whole will say.
+    with contextlib.suppress(pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+        with open(path, "rb") as file:
+            metadata = pq.read_schema(file).metadata
+        kind = json.loads(metadata[parquet.KEY])["kind"]
+    if kind == files.KIND:
+        return Fit(files.load(path, cell))
+    loaded = parquet.load(path, cell, Experiment)
+    return ensemble_of(loaded) if isinstance(loaded, EnsembleData) else result_of(loaded)
 
 
 def experiment_from(data: bytes, name: str, cell: Cell | Build | None = None) -> Experiment:

@@ -1,0 +1,139 @@
+"""Which of an experiment's columns each column of a recording stands for, and in what unit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from kappanb.experiments.description.fields import Description
+from kappanb.experiments.results.columns import ColumnLayout
+from kappanb.experiments.results.statistics import Values
+from kappanb.language.diagnostics import suggest
+from kappanb.recordings.headers import UNITS
+
+Columns: TypeAlias = Mapping[str, str] | Sequence[str] | str | None
+_NUMBERED = re.compile(r"(.+?)[ _.#-]+(?:(?:trial|sweep|run|rep|roi|cell)[ _.#-]*)?\d+", re.I)
+_KINDS = {
+    "mV": ["voltage"],
+    "mA/cm2": ["current density"],
+    "molecules": ["number", "concentration"],
+}
+
+
+class Measured(NamedTuple):
+    """All the trials of one variable, without their gaps."""
+
+    variable: str
+    unit: str
+    trial: Values
+    t: Values
+    y: Values
+
+
+def compared(
+    recording: pd.DataFrame, own_units: Mapping[str, str], columns: Columns = None
+) -> tuple[list[Measured], list[str]]:
+    """What is measured, and the recording's columns that stand for nothing.
+
+    `own_units` are those of the experiment's columns. `columns` chooses among the recording's,
+    and as a dict it says what each stands for.
+    """
+    known = [name for name in own_units if name != "t"]
+    headers, units = recording.attrs["headers"], recording.attrs["units"]
+    found = {name: _variable(name, headers[name], known) for name in recording.columns}
+    if columns is not None:
+        found = _chosen(found, headers, known, [columns] if isinstance(columns, str) else columns)
+    members: dict[str, list[tuple[str, str]]] = {}
+    for name, variable in found.items():
+        if variable is not None and recording[name].notna().any():
+            unit = "" if variable == headers[name] else units[name]
+            _check_unit(headers[name], unit, variable, own_units[variable])
+            members.setdefault(variable, []).append((name, unit or own_units[variable]))
+    if not members:
+        first = next(iter(found), "")
+        raise ValueError(
+            f"no column of the data ({', '.join(found)}) has values for one of the experiment's "
+            f"({', '.join(known)}). Say which is which, as in "
+            f"columns={{{first!r}: {(known or ['NAME'])[-1]!r}}}"
+        )
+    measured = [_joined(variable, recording, each) for variable, each in members.items()]
+    return measured, [name for name, variable in found.items() if variable is None]
+
+
+def _variable(name: str, header: str, known: list[str]) -> str | None:
+    """By its name, in any case, and with the number of a trial after it or not."""
+    numbered = _NUMBERED.fullmatch(name)
+    for word in (header, name, *([numbered[1]] if numbered else [])):
+        alike = [word] if word in known else [k for k in known if k.lower() == word.lower()]
+        if len(alike) == 1:
+            return alike[0]
+    return None
+
+
+def _chosen(
+    found: Mapping[str, str | None],
+    headers: Mapping[str, str],
+    known: list[str],
+    columns: Mapping[str, str] | Sequence[str],
+) -> dict[str, str | None]:
+    chosen: dict[str, str | None] = {}
+    for word in columns:
+        names = [name for name in found if word in (name, headers[name])]
+        if not (names := names or [name for name in found if found[name] == word]):
+            raise ValueError(f"the data has no column '{word}'{suggest(word, found)}")
+        for name in names:
+            chosen[name] = columns[word] if isinstance(columns, Mapping) else found[name] or name
+            if (variable := str(chosen[name])) not in known:
+                raise ValueError(
+                    f"the experiment has no column '{variable}'{suggest(variable, known)}"
+                )
+    return chosen
+
+
+def _check_unit(header: str, unit: str, variable: str, own: str) -> None:
+    """An observable that is no count has whatever unit its author meant."""
+    if unit and own and UNITS.get(unit, ("",))[0] not in _KINDS[own]:
+        raise ValueError(
+            f"'{header}' is in {unit}, which does not convert to the {own} of '{variable}'. "
+            "Compare it with an %obs that computes it in that unit"
+        )
+
+
+def _joined(variable: str, recording: pd.DataFrame, members: list[tuple[str, str]]) -> Measured:
+    if len({unit for _, unit in members}) > 1:
+        units = " and ".join(f"'{name}' in {unit or 'no unit'}" for name, unit in members)
+        raise ValueError(f"the trials of '{variable}' must have one unit, not {units}")
+    trials = []
+    for name, _ in members:
+        column = recording[name].dropna()
+        is_single = column.index.nlevels == 1
+        trials += [column] if is_single else [part for _, part in column.groupby(level="trial")]
+    return Measured(
+        variable,
+        members[0][1],
+        np.repeat(np.arange(1, len(trials) + 1), list(map(len, trials))),
+        np.concatenate([trial.index.get_level_values("t") for trial in trials]),
+        np.concatenate(trials),
+    )
+
+
+def factors(
+    experiment: Description, layout: ColumnLayout, units: Mapping[str, str]
+) -> dict[str, float]:
+    """What takes each of these columns from its own unit to the one that is given for it."""
+    own, found = layout.units(experiment, "molecules"), {}
+    for variable, unit in units.items():
+        kind, size = UNITS.get(unit, ("", 1.0))
+        found[variable] = 1 / size if own[variable] or kind == "ratio" else 1.0
+        if own[variable] and kind == "concentration":
+            if not layout.volumes:
+                raise ValueError(
+                    f"the data has '{variable}' in {unit}, but rules alone have no volume. "
+                    "Compare it with an %obs that computes the concentration"
+                )
+            found[variable] *= layout.scales(experiment, "mM")[variable]
+    return found
