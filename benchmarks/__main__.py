@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks import coupled, growth, public, redraw, report, rules_alone, threads, twin
+from benchmarks import coupled, fitting, growth, public, redraw, report, rules_alone, threads, twin
 
 os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
 BENCHMARKS = {
@@ -22,6 +22,7 @@ BENCHMARKS = {
         coupled.twin,
         coupled.both_traces,
         coupled.idle_step,
+        fitting.pump_fit,
         rules_alone.interventions,
         rules_alone.rule_edit,
         rules_alone.network_generation,

@@ -12,6 +12,7 @@ Every example here takes this package as `kn`::
 - Rules in a cell: an `Experiment`, with a `Spine` and `Dendrite`, or your own `Cell`.
 - Its inputs: `CalciumPulse`, `CurrentClamp`, `VoltageClamp`, `Channel`, `Pairing`, `Background`.
 - What it gives: a `Result`, a `Run`, an `Ensemble` or a `Sweep`; `load` reads saved ones.
+- Recordings: `fit`, which gives a `Fit`.
 - Pictures: `plot`, `figure`, and the `Explorer` with its sliders.
 - In a NEURON that you run yourself: `attach`, which gives a `Chemistry`.
 - Errors: `KappaError`, `NoTwin`, `NetworkTooLarge`, `FileError`, `WorkerDied`,

@@ -20,6 +20,8 @@ from .experiments.description.waveforms import Waveform as Waveform
 from .experiments.ensemble import Ensemble as Ensemble
 from .experiments.ensemble import Sweep as Sweep
 from .experiments.experiment import Experiment as Experiment
+from .experiments.fitting.fit import fit as fit
+from .experiments.fitting.outcome import Fit as Fit
 from .experiments.loading import load as load
 from .experiments.result import Result as Result
 from .experiments.results.toml import FileError as FileError

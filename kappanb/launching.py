@@ -51,6 +51,8 @@ def open_any(
             "more files, --dialect and --time-units are for Kappa files"
         )
     loaded = getattr(kn.examples, names[0])() if is_example else kn.load(first)
+    if isinstance(loaded, kn.Fit) and not isinstance(loaded := loaded.experiment, kn.Experiment):
+        raise ValueError(f"{first} is a fit of several experiments; save the one that you want")
     return (
         OpenedFile(loaded)
         if isinstance(loaded, kn.Experiment)

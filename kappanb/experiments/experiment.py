@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from kappanb import arguments
 from kappanb.experiments.description import parameters
 from kappanb.experiments.description.fields import (
@@ -21,6 +23,7 @@ from kappanb.experiments.result import Result, result_of
 from kappanb.experiments.results import toml, writing
 from kappanb.experiments.run import Run
 from kappanb.experiments.running.jobs import Job
+from kappanb.experiments.running.sensitivity import sensitivity
 from kappanb.experiments.running.whole_runs import run_with_twin
 from kappanb.language.diagnostics import KappaWarning
 
@@ -277,6 +280,49 @@ class Experiment(Description):
         sweep = ensemble_of(job.run(executor, keep_runs, progress))
         assert isinstance(sweep, Sweep)
         return sweep
+
+    def sensitivity(
+        self,
+        parameters: Iterable[str],
+        *,
+        seed: int = 0,
+        executor: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """How much the twin depends on each parameter, at each time. `plot` draws it.
+
+        Parameters
+        ----------
+        parameters : list of str
+            By their dotted names.
+        seed : int
+            For inputs that are random.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            By default the runs, two for each parameter, take all the cores of this machine.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        DataFrame
+            For each "parameter", "variable" and "t" (ms), the "sensitivity" is d log variable /
+            d log parameter, and NaN where the variable is about 0. The "change" is d variable /
+            d log parameter, in the unit of the variable's "value".
+
+        Raises
+        ------
+        NoTwin
+            If the model has no deterministic twin.
+        ValueError
+            If a parameter is 0, or is a whole number.
+
+        Examples
+        --------
+        >>> table = kn.examples.calcium_pump().sensitivity(["initial.P"], progress=False)
+        >>> round(table.query("variable == 'P' and t == 0")["sensitivity"].item(), 2)
+        1.0
+        """
+        return sensitivity(self, parameters, seed, executor, progress)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a TOML file with the rules in it, which `load` reads.

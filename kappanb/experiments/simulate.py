@@ -17,6 +17,7 @@ from kappanb.experiments.description.fields import (
     check_size,
     is_silent,
 )
+from kappanb.experiments.description.observables import counts
 from kappanb.experiments.results import traces
 from kappanb.language.diagnostics import KappaWarning
 from kappanb.language.model import Model
@@ -48,9 +49,9 @@ def simulate(
     -------
     DataFrame
         Each observable, in molecules, indexed by t (ms). A spatial model's voxel observables
-        follow, as columns such as "ca:cytosol[3]". `attrs` holds the "seed", the number of
-        "events", the "firings" of each rule, what was "printed", the "snapshots", and the time
-        that a $STOP "stopped_at".
+        follow, as columns such as "ca:cytosol[3]". `attrs` holds the "seed", the "units", the
+        number of "events", the "firings" of each rule, what was "printed", the "snapshots",
+        and the time that a $STOP "stopped_at".
 
     Raises
     ------
@@ -89,5 +90,6 @@ def simulate(
     frame = traces.trace(rows, columns, every)
     if overflow := first_overflow([log]):
         overflow.warn(engine, stacklevel=2)
-    frame.attrs = frames.attributes(log) | {"seed": seed}
+    units = dict.fromkeys(model.observables, "") | dict.fromkeys(counts(model), "molecules")
+    frame.attrs = frames.attributes(log) | {"seed": seed, "units": {"t": "ms"} | units}
     return frame

@@ -12,6 +12,8 @@ _SIZES = {
     "concentration": {"pM": 1e-9, "nM": 1e-6, "uM": 1e-3, "mM": 1.0, "M": 1e3},
     "current density": {"uA/cm2": 1e-3, "mA/cm2": 1.0, "A/m2": 0.1, "pA/um2": 0.1},
     "current": {"pA": 1e-3, "nA": 1.0},
+    "conductance": {"pS": 1e-6, "nS": 1e-3, "uS": 1.0},
+    "conductance density": {"mS/cm2": 1e-3, "S/cm2": 1.0},
     "number": {"molecules": 1.0},
     "ratio": {"%": 0.01},
 }

@@ -24,7 +24,7 @@ from kappanb.experiments.running.twin_runs import TwinRuns, check_twin, whole
 from kappanb.language.diagnostics import KappaWarning, suggest
 from kappanb.recordings import Recording, read_recording
 
-_INTERRUPTED = "the fit was interrupted: these are the best values so far, and have no errors"
+INTERRUPTED_NOTE = "the fit was interrupted: these are the best values so far, and have no errors"
 
 
 def fit(
@@ -115,7 +115,7 @@ def fit(
         except KeyboardInterrupt:
             if not search.ends:
                 raise
-            found = Uncertainty.unknown(len(unknowns), _INTERRUPTED)
+            found = Uncertainty.unknown(len(unknowns), INTERRUPTED_NOTE)
     for note in (*found.faults, *left_out):
         warnings.warn(note, KappaWarning, stacklevel=2)
     best = search.best
@@ -171,7 +171,8 @@ def _cases(
         if experiment.cell:  # whose columns are known once it is built
             [(layout, _)] = runs.run([(experiment.with_values({"duration": experiment.dt}), whole)])
         if (is_early := recording.index.get_level_values("t") < 0).any():
-            notes.append(f"{where}{is_early.sum():,} rows of data before t = 0 are left out")
+            share = f"{is_early.sum():,} of {len(is_early):,}"
+            notes.append(f"{where}the data before t = 0 is left out ({share} rows)")
         chosen = _those_in(recording, columns, recordings)
         try:
             units = layout.units(experiment, "molecules")

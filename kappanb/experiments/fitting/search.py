@@ -137,4 +137,5 @@ def _starts(problem: Problem, count: int, seed: int) -> Values:
     cells = np.column_stack([random.permutation(count - 1) for _ in unknowns])
     others = low + (high - low) * (cells + random.random(cells.shape)) / max(count - 1, 1)
     # On a bound itself, the first moves would be too short to tell from the last.
-    return np.clip([first, *others], problem.low + problem.steps, problem.high - problem.steps)
+    starts = np.array([first, *others], float)
+    return starts.clip(problem.low + problem.steps, problem.high - problem.steps)

@@ -82,7 +82,7 @@ def uncertainty(problem: Problem, search: Search) -> Uncertainty:
 def _resolution(slopes: Values, doubt: Values) -> _Resolution:
     """The data see a direction only if the slope along it stands out from its own error."""
     lengths = np.linalg.norm(slopes, axis=0)
-    idle = lengths <= np.maximum(np.linalg.norm(doubt, axis=0), 1e-10 * lengths.max())
+    idle = lengths <= np.maximum(2 * np.linalg.norm(doubt, axis=0), 1e-10 * lengths.max())
     scales = np.where(idle, 0.0, 1 / np.where(idle, 1.0, lengths))
     left, sizes, directions = np.linalg.svd(slopes * scales, full_matrices=False)
     floors = 2 * np.linalg.norm((doubt * scales) @ directions.T, axis=0)
@@ -128,7 +128,7 @@ def _of_unknowns(
             f"the data cannot tell {_listed(names[members].tolist())} apart: a change in one is "
             "made up for by the rest. Fix one, or add an experiment that depends on them otherwise"
         )
-    for at in np.flatnonzero(is_held):
+    for at in np.flatnonzero(is_held).tolist():
         unknown = problem.unknowns[at]
         is_low = x[at] - problem.low[at] < problem.high[at] - x[at]
         side, bound = ("lower", unknown.low) if is_low else ("upper", unknown.high)
@@ -140,7 +140,7 @@ def _of_unknowns(
 
 def _of_wide_intervals(problem: Problem, reach: Values, correlations: Values) -> Iterator[str]:
     names = [each.name for each in problem.unknowns]
-    for at in np.flatnonzero(reach > WIDE_INTERVAL):
+    for at in np.flatnonzero(reach > WIDE_INTERVAL).tolist():
         partners = [n for n in np.flatnonzero(abs(correlations[at]) > CLOSE_CORRELATION) if n != at]
         if not partners and problem.unknowns[at].scale is None:
             yield f"the data hardly fix '{names[at]}': it may be off by more than a factor of 2"

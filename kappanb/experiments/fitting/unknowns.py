@@ -11,13 +11,14 @@ from kappanb import arguments
 from kappanb.experiments.description import parameters
 from kappanb.experiments.description.fields import Description
 from kappanb.experiments.description.parameters import Parameter
+from kappanb.experiments.description.quantities import Check
 from kappanb.experiments.running.sensitivity import continuous, is_moment, relative_step
 from kappanb.language.diagnostics import KappaError
 
 Bounds: TypeAlias = tuple[float | None, float | None] | None
 Wanted: TypeAlias = Mapping[str, Bounds] | Iterable[str]
 LIKELY_FACTOR, WIDEST_FACTOR = 10, 1e6  # from its first value, for a rate that has no bounds
-_RANGES = {
+_RANGES: dict[Check, tuple[float, float]] = {
     arguments.positive: (0.0, math.inf),
     arguments.not_negative: (0.0, math.inf),
     arguments.fraction: (0.0, 1.0),
@@ -88,7 +89,7 @@ def _in_each(experiments: Sequence[Description], name: str) -> dict[int, Paramet
 
 def _unknown(name: str, parameter: Parameter, experiment: Description, bounds: Bounds) -> Unknown:
     quantity = parameter.quantity
-    least, most = _RANGES.get(quantity.check, (-math.inf, math.inf))  # type: ignore[call-overload]
+    least, most = _RANGES.get(quantity.check, (-math.inf, math.inf))
     low, high = _checked(name, bounds)
     is_rate = quantity.log or quantity.check is arguments.positive or quantity.unit == "mM"
     if low is None:

@@ -16,7 +16,7 @@ from kappanb.experiments.description.parameters import Parameter
 from kappanb.experiments.results import traces
 from kappanb.experiments.running.twin_runs import TwinRuns, check_twin, whole
 
-# Relative steps, well above the error of the twin's solver: 1e-4 in a cell, and 1e-7 alone
+# Relative, and well above the error of the twin's solver
 STEP_IN_CELL, STEP_ALONE = 0.02, 0.002
 _OF_THE_RECORDING = ("duration", "every", "dt")
 
@@ -38,8 +38,8 @@ def relative_step(experiment: Description) -> float:
 
 
 def solver_error(experiment: Description) -> float:
-    """Relative, and over a whole run."""
-    return relative_step(experiment) ** 2 / 4
+    """Relative, and summed over a run: a generous bound."""
+    return 1e-3 if has_membrane(experiment) else 1e-5
 
 
 def is_moment(experiment: Description, parameter: Parameter) -> bool:
@@ -61,7 +61,7 @@ def sensitivity(
         outcomes = runs.run([(each, whole) for each in (experiment, *changed)])
     value, *others = (traces.trace(r, each.columns, experiment.interval) for each, r in outcomes)
     # Below the solver's error, an output has no logarithm to speak of.
-    divisor = value.where(value.abs() > value.abs().max() * 10 * solver_error(experiment))
+    divisor = value.where(value.abs() > value.abs().max() * solver_error(experiment))
     tables = {}
     for name, low, high in zip(listed, others[::2], others[1::2], strict=True):
         change = (high - low).reindex(index=value.index, columns=value.columns) / sides[name][1]

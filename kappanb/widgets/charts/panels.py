@@ -31,14 +31,16 @@ _LEVELS = ("trace", "compartment", "run", "t")
 
 class Style(NamedTuple):
     colour: str
-    dash: str = "solid"  # or "dashed", "dotted", or "band"
+    dash: str = "solid"  # or "dashed", "dotted"; or no line, but a "band", error "bars" or "points"
     width: float = 1.2
     dots: bool = False
+    opacity: float = 1.0
 
 
 # Okabe and Ito's colours, which colour-blind readers tell apart, on light or dark
 ORANGE, BLUE, GREEN, GREY = "#E1700A", "#2B90D9", "#009E73", "#8A8F98"
 PALETTE = (ORANGE, BLUE, GREEN, "#CC79A7", "#B8A000", GREY)
+INK = "ink"  # the colour of the text, which follows the theme
 NOISY = Style(ORANGE)
 TWIN = Style(BLUE, "dashed", 2.0)
 MEAN = Style(GREEN, "solid", 2.0)
@@ -47,7 +49,7 @@ PINNED = Style(GREY, "solid", 0.8)
 
 
 class Line(NamedTuple):
-    """A band has two rows of y."""
+    """A band, and bars, have two rows of y."""
 
     label: str
     style: Style
@@ -59,6 +61,7 @@ class Panel(NamedTuple):
     name: str
     unit: str
     lines: list[Line]
+    share: float = 1.0  # of a usual panel's height
 
 
 class HeatMap(NamedTuple):
@@ -103,8 +106,6 @@ def picture(
     at: float | None = None,
     statistic: str = "mean",
 ) -> Picture:
-    if not isinstance(data, Sweep) and (at is not None or statistic != "mean"):
-        raise ValueError("`at` and `statistic` are for a sweep")
     if isinstance(data, Result):
         return _of_result(data, columns, units)
     if isinstance(data, Sweep):
@@ -113,7 +114,7 @@ def picture(
         return _of_ensemble(data, columns, units)
     if not isinstance(data, pd.DataFrame | pd.Series):
         raise TypeError(
-            f"cannot plot a {type(data).__name__}: pass a result, an ensemble or a frame"
+            f"cannot plot a {type(data).__name__}: pass results, ensembles, a fit or a frame"
         )
     if units != "molecules":
         raise ValueError(
@@ -225,7 +226,7 @@ def _of_sweep(
     if others:
         frames = {
             ", ".join(f"{n} = {v:g}" for n, v in zip(others, np.atleast_1d(key), strict=True))
-            + f": {label}": (_member(number, 2.0)._replace(dots=True), part)
+            + f": {label}": (member(number, 2.0)._replace(dots=True), part)
             for number, (key, part) in enumerate(_groups(curve, others))
         }
     elif statistic == "mean" and sweep.deterministic is not None:
@@ -247,9 +248,13 @@ def _groups(frame: pd.DataFrame, levels: Sequence[Any]) -> list[tuple[Any, pd.Da
     return [(key, part.droplevel(list(levels))) for key, part in groups]
 
 
-def _member(number: int, width: float) -> Style:
+def colour_of(number: int) -> str:
+    return PALETTE[number % len(PALETTE)]
+
+
+def member(number: int, width: float) -> Style:
     dashes = ("solid", "dashed", "dotted")
-    return Style(PALETTE[number % len(PALETTE)], dashes[number // len(PALETTE) % 3], width)
+    return Style(colour_of(number), dashes[number // len(PALETTE) % 3], width)
 
 
 def _of_frame(frame: pd.DataFrame, columns: Sequence[str] | str | None) -> Picture:
@@ -272,7 +277,7 @@ def _of_frame(frame: pd.DataFrame, columns: Sequence[str] | str | None) -> Pictu
             )
         frames = {
             str(key): (
-                TWIN if key == "deterministic" else _member(number, 1.2),
+                TWIN if key == "deterministic" else member(number, 1.2),
                 part,
             )
             for number, (key, part) in enumerate(groups)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from kappanb.widgets.charts.panels import picture
+from kappanb.experiments.results.comparing import Columns
+from kappanb.widgets.charts.subjects import picture_of
 from kappanb.widgets.charts.trace_charts import TraceCharts
 
 if TYPE_CHECKING:
@@ -13,27 +13,37 @@ if TYPE_CHECKING:
 
 
 def plot(
-    data: Any,
-    columns: Sequence[str] | None = None,
+    data: Any = None,
+    /,
+    columns: Columns = None,
     *,
     units: str = "molecules",
     at: float | None = None,
     statistic: str = "mean",
+    time_units: str | None = None,
+    **recording: Any,
 ) -> TraceCharts:
     """Charts to zoom into, for a notebook.
 
     Parameters
     ----------
-    data : Result, Ensemble, Sweep, DataFrame or Series
-        A frame is indexed by t, or is a table of voxels.
-    columns : list of str, optional
-        A panel for each; by default the first six.
+    data : Result, Ensemble, Sweep, Fit, DataFrame or Series, or a list or a dict of them
+        What is drawn. A frame is indexed by t, or is a table of voxels or of sensitivities.
+        Several share their panels, and are labelled by their keys or by what differs.
+    columns : list of str, or dict of str to str, optional
+        A panel for each; by default the first six. A dict says on which panel each column of
+        a recording goes, as in {"ROI 1": "dFF"}.
     units : {"molecules", "uM", "mM"}
         Of the observables that are counts.
     at : float, optional
         For a sweep, the time in ms at which it is read; by default it is averaged over time.
     statistic : {"mean", "sd", "cv"}
         For a sweep, what is drawn against its first parameter.
+    time_units : {"us", "ms", "s", "min", "h"}, optional
+        For a recording whose header does not say.
+    **recording : DataFrame or path, optional
+        `data=` after the first argument is a recording, as `fit` takes it, to draw as points.
+        Beside a dict of results it may be a dict too.
 
     Returns
     -------
@@ -50,31 +60,52 @@ def plot(
     >>> len(charts.figures)
     2
     """
-    return TraceCharts(data, columns=columns, units=units, at=at, statistic=statistic)
+    subject, beside = _apart(data, recording)
+    charts = TraceCharts()
+    charts.show(
+        subject,
+        columns,
+        units=units,
+        at=at,
+        statistic=statistic,
+        time_units=time_units,
+        data=beside,
+    )
+    return charts
 
 
 def figure(
-    data: Any,
-    columns: Sequence[str] | None = None,
+    data: Any = None,
+    /,
+    columns: Columns = None,
     *,
     units: str = "molecules",
     at: float | None = None,
     statistic: str = "mean",
+    time_units: str | None = None,
+    **recording: Any,
 ) -> Figure:
     """What `plot` shows, as a matplotlib figure for a paper or a static notebook.
 
     Parameters
     ----------
-    data : Result, Ensemble, Sweep, DataFrame or Series
-        A frame is indexed by t, or is a table of voxels.
-    columns : list of str, optional
-        A panel for each; by default the first six.
+    data : Result, Ensemble, Sweep, Fit, DataFrame or Series, or a list or a dict of them
+        What is drawn. A frame is indexed by t, or is a table of voxels or of sensitivities.
+        Several share their panels, and are labelled by their keys or by what differs.
+    columns : list of str, or dict of str to str, optional
+        A panel for each; by default the first six. A dict says on which panel each column of
+        a recording goes, as in {"ROI 1": "dFF"}.
     units : {"molecules", "uM", "mM"}
         Of the observables that are counts.
     at : float, optional
         For a sweep, the time in ms at which it is read; by default it is averaged over time.
     statistic : {"mean", "sd", "cv"}
         For a sweep, what is drawn against its first parameter.
+    time_units : {"us", "ms", "s", "min", "h"}, optional
+        For a recording whose header does not say.
+    **recording : DataFrame or path, optional
+        `data=` after the first argument is a recording, as `fit` takes it, to draw as points.
+        Beside a dict of results it may be a dict too.
 
     Returns
     -------
@@ -94,4 +125,12 @@ def figure(
     """
     from kappanb.widgets.charts import static  # matplotlib is slow to import
 
-    return static.draw(picture(data, columns, units, at, statistic))
+    subject, beside = _apart(data, recording)
+    return static.draw(picture_of(subject, columns, units, at, statistic, beside, time_units))
+
+
+def _apart(first: Any, recording: dict[str, Any]) -> tuple[Any, Any]:
+    """What is drawn, and the recording beside it. `data=` by itself names the first."""
+    for name in recording.keys() - {"data"}:
+        raise TypeError(f"got an unexpected keyword argument '{name}'")
+    return (recording.get("data"), None) if first is None else (first, recording.get("data"))

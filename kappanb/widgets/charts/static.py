@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kappanb.widgets.charts.panels import GREY, Panel, Picture
+from kappanb.widgets.charts.panels import GREY, INK, Panel, Picture
 
 PANEL_HEIGHT, LEGEND_ROW = 1.35, 0.2  # inches
 LEGEND_WIDTH = 96  # letters
@@ -59,6 +59,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             axes.fill_between(
                 x, y[0], y[1], color=style.colour, alpha=0.25, linewidth=0, label=label
             )
+        elif style.dash == "points":
+            axes.plot(x, y, ".", color="#222" if style.colour == INK else style.colour, label=label)
         else:
             looks: dict[str, Any] = {"linestyle": style.dash, "marker": "o" if style.dots else None}
             axes.plot(x, y, color=style.colour, linewidth=0.75 * style.width, label=label, **looks)

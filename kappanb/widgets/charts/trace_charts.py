@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import threading
-from collections.abc import Sequence
 from typing import Any
 
 import bqplot as bq
@@ -13,8 +12,10 @@ import ipywidgets as w
 import numpy as np
 from bqplot.interacts import BrushIntervalSelector
 
+from kappanb.experiments.results.comparing import Columns
 from kappanb.widgets import parts
-from kappanb.widgets.charts.panels import GREY, HeatMap, Line, Panel, Picture, Style, picture
+from kappanb.widgets.charts.panels import GREY, INK, HeatMap, Line, Panel, Picture, Style
+from kappanb.widgets.charts.subjects import picture_of
 from kappanb.widgets.charts.thinning import joined
 
 AXIS_HEIGHT = 34  # px
@@ -67,7 +68,7 @@ class TraceCharts(w.VBox):
         """The bqplot figure of each panel."""
         return [chart.figure for chart in self._charts]
 
-    def show(self, data: Any, columns: Sequence[str] | None = None, **options: Any) -> None:
+    def show(self, data: Any = None, /, columns: Columns = None, **options: Any) -> None:
         """Draw other data in the same place.
 
         Parameters
@@ -86,7 +87,8 @@ class TraceCharts(w.VBox):
         >>> len(charts.figures)
         1
         """
-        self._draw(picture(data, columns, **options))
+        subject = options.pop("data", None) if data is None else data
+        self._draw(picture_of(subject, columns, **options))
 
     def zoom(self, start: float | None = None, stop: float | None = None) -> None:
         """Show one stretch of the axis in full detail, or without one, all of it.
@@ -241,9 +243,12 @@ class _Chart:
         if style.dash == "band":
             looks = {"fill": "between", "fill_colors": [style.colour], "fill_opacities": [0.25]}
             return bq.Lines(scales=self._scales, stroke_width=0, **looks)
+        if style.dash == "points":
+            dots = {"stroke_width": 0, "marker": "circle", "marker_size": 9}
+            return bq.Lines(scales=self._scales, colors=[_colour(style)], **dots)
         return bq.Lines(
             scales=self._scales,
-            colors=[style.colour],
+            colors=[_colour(style)],
             line_style=style.dash,
             stroke_width=style.width,
             marker="circle" if style.dots else None,
@@ -268,6 +273,10 @@ class _Chart:
         return [bq.HeatMap(x=t, y=content.positions, color=counts, scales=scales)]
 
 
+def _colour(style: Style) -> str:
+    return "var(--jp-ui-font-color1)" if style.colour == INK else style.colour
+
+
 def _legend(shown: Picture) -> str:
     styles = {label: style for label, style in shown.legend().items() if label}
     keys = [_key(label, style) for label, style in list(styles.items())[:MOST_KEYS]]
@@ -288,6 +297,6 @@ def _key(label: str, style: Style) -> str:
     if style.dash == "band":
         looks = 'stroke-width="10" opacity="0.3"'
     sample = (
-        f'<svg width="24" height="10"><path d="M0 5H24" stroke="{style.colour}" {looks}/></svg>'
+        f'<svg width="24" height="10"><path d="M0 5H24" stroke="{_colour(style)}" {looks}/></svg>'
     )
     return f'<span class="kn-key">{sample}{parts.text(label)}</span>'
