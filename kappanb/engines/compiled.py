@@ -27,7 +27,7 @@ FEW_TIMES = 1000
 
 
 def only_assigns(mod: Intervention) -> bool:
-    return all(isinstance(effect, Update) for effect in mod.effects)
+    return not mod.latched and all(isinstance(effect, Update) for effect in mod.effects)
 
 
 def small_applications(mod: Intervention) -> list[tuple[Apply, int]]:
@@ -38,7 +38,9 @@ def small_applications(mod: Intervention) -> list[tuple[Apply, int]]:
         if isinstance(effect, Apply) and isinstance(effect.times, Number)
         if 0 <= effect.times.value <= FEW_TIMES
     ]
-    return found if mod.repeat != FALSE and len(found) == len(mod.effects) else []
+    return (
+        found if mod.repeat != FALSE and not mod.latched and len(found) == len(mod.effects) else []
+    )
 
 
 class Tables:
@@ -98,6 +100,7 @@ class Tables:
             condition.formula,
             (mod.alarm or 0) * self.plan.ms_per_unit,
             live=True,
+            latched=mod.latched,
             inputs=self.memory.array(Int32, sorted(condition.inputs)),
             only_assigns=only_assigns(mod),
             assignments=self.memory.array(Assignment, assignments),
@@ -118,6 +121,7 @@ class CompiledEngine(abc.ABC):
         self._printed: list[Printed] = []
         self._snapshots: list[Snapshot] = []
         self._kept = 0
+        self._cascade = (0.0, 0)  # when it began, and how many latched interventions it has had
         self._stopped_at: float | None = None
         answer, fire = weakly(self._answer), weakly(self._fire)
         self._host = Callback(lambda request: answer(*divmod(request, 1 << 32)))
@@ -289,8 +293,9 @@ class CompiledEngine(abc.ABC):
                 f"passed the limit of {limits.INSTANT_EVENTS:,} events in one instant",
                 rule.place,
             )
+        most = limits.MOLECULES if self._shared.plan.program.is_network else limits.AGENTS
         causes: dict[int, str] = {
-            Request.TOO_MANY_AGENTS: f"the mixture passed the limit of {limits.AGENTS:,} agents",
+            Request.TOO_MANY_AGENTS: f"the mixture passed the limit of {most:,} agents",
             Request.OUT_OF_MEMORY: f"the mixture passed its limit, {limits.MIXTURE_BYTES:,} bytes,",
             Request.DIVERGED: "the deterministic solution grows without bound",
         }
@@ -299,6 +304,8 @@ class CompiledEngine(abc.ABC):
     def _fire(self, index: int) -> None:
         intervention: Intervention = self._shared.plan.program.interventions[index]
         self._count()
+        if intervention.latched:
+            self._check_cascade(intervention)
         for effect in intervention.effects:
             if isinstance(effect, Apply):
                 self._carry_out(effect)
@@ -313,6 +320,14 @@ class CompiledEngine(abc.ABC):
             self._agenda.triggers[index].live = False
             self._agenda.live = any(trigger.live for trigger in self._agenda.triggers)
         self.raise_fault()
+
+    def _check_cascade(self, intervention: Intervention) -> None:
+        began, length = self._cascade
+        goes_on = abs(self._now - began) <= 1e-7 * max(began, 1.0)
+        self._cascade = (began, length + 1) if goes_on else (self._now, 1)
+        if self._cascade[1] > limits.INSTANT_INTERVENTIONS:
+            cause = f"events set each other off without end at t = {self._now:g} ms"
+            raise KappaError(cause, intervention.place)
 
     def _carry_out(self, application: Apply) -> None:
         times = self._value(application.times)

@@ -13,7 +13,15 @@ from kappanb.engines.kernel.signals import SignalTables
 from kappanb.engines.plan import HORIZON_VARIABLE, Plan
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
-from kappanb.language.expressions import Count, Expression, Number, Operation, Token, Variable
+from kappanb.language.expressions import (
+    Count,
+    Expression,
+    Number,
+    Operation,
+    Token,
+    Variable,
+    chosen,
+)
 from kappanb.language.patterns import Pattern, components
 from kappanb.language.rules import Rule
 from kappanb.native import Memory
@@ -35,6 +43,7 @@ _OPERATORS = {
     "cos": ops.COS,
     "tan": ops.TAN,
     "sqrt": ops.SQRT,
+    "atan": ops.ATAN,
     "int": ops.TRUNCATE,
     "<": ops.LESS,
     "=": ops.EQUAL,
@@ -65,6 +74,7 @@ class Formulas:
         self.counted: dict[Pattern, int] = {}  # without `count_cell`, a cell for each pattern
         self._plan = plan
         self._memory = memory
+        self._is_noisy = count_cell is not None
         self._count_cell = count_cell or Formulas._own_count_cell
         self._start = [0.0] * _FIXED_CELLS
         self._varying = set(range(_FIXED_CELLS))
@@ -169,6 +179,8 @@ class Formulas:
         return Formula(self._memory.array(Instruction, steps), result)
 
     def _operation(self, operation: Operation) -> int:
+        if (choice := chosen(operation, self._is_noisy)) is not operation:
+            return self.cell(choice)
         cells = [self.cell(operand) for operand in operation.operands]
         match operation.operator:
             case "T":

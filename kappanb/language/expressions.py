@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from kappanb.language.diagnostics import Place
 from kappanb.language.patterns import Pattern
 
-FUNCTIONS = ("log", "exp", "sin", "cos", "tan", "sqrt", "int")
+FUNCTIONS = ("log", "exp", "sin", "cos", "tan", "sqrt", "int", "atan")
 COMPARISONS = ("<", ">", "=", "<>")
 BOOLEAN = (*COMPARISONS, "&&", "||", "not", "true", "false")
 
@@ -68,6 +68,18 @@ def counter_value(variable: str) -> Expression:
 def signal(number: int) -> Expression:
     """One of the functions of time that an experiment's inputs hand to the engine."""
     return Operation("signal", (TIME, Number(number)))
+
+
+def by_engine(noisy: Expression, twin: Expression) -> Expression:
+    """One value where amounts are whole numbers, and another in the twin."""
+    return noisy if noisy == twin else Operation("by engine", (noisy, twin))
+
+
+def chosen(part: Expression, noisy: bool) -> Expression:
+    """For `rewritten`: what `by_engine` stands for in one engine."""
+    if isinstance(part, Operation) and part.operator == "by engine":
+        return part.operands[0 if noisy else 1]
+    return part
 
 
 def is_boolean(expression: Expression) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from kappanb.language import source
 from kappanb.language.diagnostics import KappaError, Source, unsupported
 from kappanb.language.program import Program
+from kappanb.language.sbml import reader as sbml_reader
 
 KAPPA, BNGL, SBML = "Kappa", "BNGL", "SBML"
 
@@ -43,4 +44,4 @@ def translated(language: str, sources: tuple[Source, ...], overrides: Overrides)
     if len(sources) > 1:
         names = ", ".join(part.name for part in sources)
         raise KappaError(f"a model in SBML is one file, but these are several: {names}")
-    raise unsupported("SBML", None)
+    return sbml_reader.read(sources[0], *overrides)

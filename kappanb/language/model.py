@@ -321,6 +321,8 @@ class Model:
 
     def _in_kappa(self) -> Model:
         """The same model, with its translation as its text."""
+        for cause, place in self._written.twin_only:
+            raise KappaError(f"not supported: starting from a snapshot, where {cause}", place)
         sources = (Source(f"{self._sources[0].name}.ka", self._printed(self._written)),)
         return replace(self, _sources=sources, _language=KAPPA, _overrides=_NO_OVERRIDES)
 

@@ -12,6 +12,7 @@ from kappanb.language.expressions import (
     Count,
     Expression,
     Variable,
+    chosen,
     rewritten,
     variables_in,
     walk,
@@ -65,6 +66,8 @@ class Intervention:
     effects: tuple[Effect, ...]
     repeat: Expression
     place: Place | None = field(default=None, compare=False, repr=False)
+    # Its effects make its condition false, so it may fire again in the same instant.
+    latched: bool = False
 
     def expressions(self) -> Iterator[Expression]:
         yield self.condition
@@ -102,6 +105,9 @@ class Program:
     units: dict[str, str] = field(default_factory=dict, compare=False)  # of variables
     notes: list[str] = field(default_factory=list, compare=False)  # printed above its Kappa
     rounds_to_nearest: bool = False  # a noisy run's initial amounts; Kappa rounds them up
+    is_network: bool = False  # no agent has a site, and counts of any size are allowed
+    # Why it has no stochastic meaning
+    twin_only: list[tuple[str, Place]] = field(default_factory=list, compare=False)
 
     places: dict[str, Place] = field(default_factory=dict, compare=False)  # of variables
     initial_spans: list[tuple[Place, int]] = field(default_factory=list, compare=False)
@@ -171,7 +177,9 @@ class Program:
 
         def new_mod(old: Intervention) -> Intervention:
             effects = tuple(map(new_effect, old.effects))
-            return Intervention(old.alarm, new(old.condition), effects, new(old.repeat), old.place)
+            return replace(
+                old, condition=new(old.condition), effects=effects, repeat=new(old.repeat)
+            )
 
         return replace(
             self,
@@ -180,6 +188,11 @@ class Program:
             initial=list(map(new_apply, self.initial)),
             interventions=list(map(new_mod, self.interventions)),
         )
+
+    def for_one_engine(self) -> Program:
+        """For a language that has no `by_engine`: as it runs noisy, from unrounded amounts."""
+        unrounded = Program(initial=self.initial).rewritten(lambda part: chosen(part, False))
+        return replace(self, initial=unrounded.initial).rewritten(lambda part: chosen(part, True))
 
     def sides(self) -> Iterator[Side]:
         """Every pattern. %init is first: without %agent, the first state seen is the default."""

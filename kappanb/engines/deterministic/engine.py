@@ -97,6 +97,8 @@ class DeterministicEngine(CompiledEngine):
         mod = self._tables.plan.program.interventions[index]
         trigger = self._agenda.triggers[index]
         trigger.holds = bool(self._value(mod.condition))
+        if mod.latched:
+            return
         changes_mixture = any(isinstance(effect, Apply) for effect in mod.effects)
         if trigger.live and trigger.holds and changes_mixture and not mod.alarm:
             raise no_twin_for("a change to the mixture after every event", mod.place)

@@ -202,7 +202,8 @@ class DeterministicTables(Tables):
         for group in self.groups:
             stop = first + len(group.reactions)
             order = max([len(reaction.reactants) for reaction in group.reactions])
-            signed, varies = group.token is not None, bool(group.rate.inputs)
+            signed = group.token is not None or self.rules[group.rule].is_signed
+            varies = bool(group.rate.inputs)
             yield Rate(group.rate.formula, group.uncapped, first, stop, order, signed, varies)
             first = stop
 

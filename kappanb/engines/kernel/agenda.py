@@ -40,6 +40,7 @@ class Trigger(Struct):
     live: bool
     holds: bool
     spent: bool  # has fired in this round
+    latched: bool  # may fire again in one round, and each firing starts the round anew
     inputs: Array[Int32]  # the cells that the condition reads, and that change by themselves
     sleeps_until: float
     window: float  # how long its last sleep was
@@ -133,6 +134,8 @@ def intervene(agenda: Agenda, sheet: Sheet, port: Port, now: float, after_event:
                     else:
                         ask(port, Request.INTERVENE.value, index)
                     _wake_all(agenda)
+                    if trigger.latched:
+                        break
 
 
 @inlined
@@ -164,7 +167,7 @@ def _is_due(trigger: Trigger, sheet: Sheet, now: float, after_event: bool) -> bo
         trigger.rings += 1
         return evaluate(sheet, trigger.condition) != 0
     held, trigger.holds = trigger.holds, evaluate(sheet, trigger.condition) != 0
-    return trigger.holds and not trigger.spent and (after_event or not held)
+    return trigger.holds and (trigger.latched or (not trigger.spent and (after_event or not held)))
 
 
 @inlined

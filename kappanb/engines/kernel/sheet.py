@@ -15,7 +15,7 @@ TIME, EVENTS, NULL_EVENTS, VOLTAGE = range(4)
 
 # fmt: off
 (COPY, ADD, MULTIPLY, DIVIDE, NEGATE, POWER, MODULO, MINIMUM, MAXIMUM, LOG, EXP, SIN, COS, TAN,
- SQRT, TRUNCATE, LESS, EQUAL, NOT, CHOOSE) = range(20)
+ SQRT, TRUNCATE, LESS, EQUAL, NOT, CHOOSE, ATAN) = range(21)
 # fmt: on
 SIGNAL = -1  # of the time `a`: the sheet's signal number `b`
 
@@ -123,6 +123,8 @@ def _operate_rarely(operator: int, a: float, b: float, c: float) -> float:
         return math.cos(a)
     if operator == TAN:
         return math.tan(a)
+    if operator == ATAN:
+        return math.atan(a)
     if operator == SQRT:
         return math.sqrt(a)
     return float(np.trunc(a))

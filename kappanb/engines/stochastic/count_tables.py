@@ -15,6 +15,7 @@ from kappanb.engines.stochastic.kernel.model import CompiledRule, CountChange
 from kappanb.engines.stochastic.kernel.state import Matches, Mixture
 from kappanb.engines.stochastic.small_network import RuleInstance, SmallNetwork, small_network
 from kappanb.engines.stochastic.tables import StochasticTables, TransitionSpec
+from kappanb.language import limits
 from kappanb.language.expressions import Number
 from kappanb.language.network import species
 from kappanb.language.network.embedding import Part
@@ -44,7 +45,8 @@ class CountTables(StochasticTables):
         rated = [reaction for reaction in reactions if reaction.rule < self.first_application]
         self._most_changes = max((len(_net_change(reaction)) for reaction in rated), default=0)
         specs = [self._spec(reaction, reactions[reaction]) for reaction in sorted(reactions)]
-        self.lay_out(specs, len(rated), sets, Mixture(counted=True))
+        most = limits.MOLECULES if plan.program.is_network else limits.AGENTS
+        self.lay_out(specs, len(rated), sets, Mixture(counted=True, most_agents=most))
 
     def new_census(self) -> Callable[[Mixture], list[Complex]]:
         return self._complexes
@@ -77,7 +79,7 @@ class CountTables(StochasticTables):
         rate, molecularity = self.rates[rule], state.EXIT if self.is_exit(rule) else state.PLAIN
         if reaction.within and rule in self.unary_rates:
             rate, molecularity = self.unary_rates[rule], state.UNARY
-        factors = (*reaction.reactants, *self._ones)[:2]
+        factors = (*reaction.reactants, *self._ones[: max(2 - len(reaction.reactants), 0)])
         return TransitionSpec(rule, action, rate, factors, molecularity, multiplicity=multiplicity)
 
 

@@ -13,6 +13,7 @@ from kappanb.engines.faults import whole_number
 from kappanb.engines.kernel.port import FAILED
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME
 from kappanb.engines.plan import Start
+from kappanb.engines.stochastic import feasibility
 from kappanb.engines.stochastic.agent_tables import AgentTables, agent_tables
 from kappanb.engines.stochastic.count_tables import count_tables
 from kappanb.engines.stochastic.kernel import loop
@@ -30,6 +31,7 @@ from kappanb.native import Memory, Struct
 
 def start(start: Start, stream: np.random.SeedSequence) -> StochasticEngine:
     """On counts if the network is small, else on agents."""
+    feasibility.check_meaning(start.plan.program)
     try:
         return StochasticEngine(start, stream, count_tables(start.plan))
     except _UnpoolableRate:
@@ -55,6 +57,9 @@ class StochasticEngine(CompiledEngine):
         self._memory = memory
         super().__init__(tables, mixture.port, mixture.sheet, mixture.agenda)
         self._begin(start)
+        if (program := start.plan.program).is_network:
+            tokens = self._values[list(tables.formulas.tokens.values())].sum()
+            feasibility.check_pace(program, mixture.population + tokens, mixture.tree.weight[0])
 
     def close(self) -> None:
         self._release()
@@ -85,7 +90,11 @@ class StochasticEngine(CompiledEngine):
         )
         whole = whole_number(math.floor(min(times, 2.0**62) + 0.5) if is_nearest else times)
         created = transition.rule.growth * whole
-        if not transition.rule.matched and mixture.population + created > limits.AGENTS:
+        most = mixture.most_agents or limits.AGENTS
+        if not transition.rule.matched and mixture.population + created > most:
+            if program.is_network:
+                cause = f"{times:.2g} of one species"
+                raise feasibility.too_many(cause, program, tables.rules[rule].place)
             raise KappaError(
                 f"{created:,} new agents would pass the limit of {limits.AGENTS:,} agents",
                 tables.rules[rule].place,

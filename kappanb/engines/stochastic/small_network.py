@@ -12,7 +12,7 @@ from kappanb.engines.plan import Plan
 from kappanb.language.expressions import Number, Operation, walk
 from kappanb.language.network.embedding import Embedding, Rewrite, append
 from kappanb.language.network.species import Node, Species
-from kappanb.language.patterns import components
+from kappanb.language.patterns import Side, components
 from kappanb.language.program import Program, Update
 
 RULES_ON_A_KIND = 24  # with more, the search would mostly be in vain
@@ -40,6 +40,8 @@ class _NotSmall(Exception):
 
 
 def small_network(plan: Plan) -> SmallNetwork | None:
+    if plan.program.is_network:
+        return _as_written(plan)
     rules = plan.program.rules
     kinds = Counter(name for rule in rules for name in {a.name for a in rule.left if a})
     if (
@@ -55,6 +57,20 @@ def small_network(plan: Plan) -> SmallNetwork | None:
     # An ion's exit and an intervention take any one instance, which needs them all to be alike.
     forced = Counter(reaction.rule for reaction in network.reactions if reaction.rule >= len(rules))
     return network if max(forced.values(), default=0) <= 1 else None
+
+
+def _as_written(plan: Plan) -> SmallNetwork:
+    """Without sites, each agent is a species and each rule a reaction."""
+    numbers = {name: number for number, name in enumerate(plan.program.signatures)}
+
+    def species(side: Side) -> tuple[int, ...]:
+        return tuple(sorted(numbers[agent.name] for agent in side if agent))
+
+    reactions = Counter(
+        RuleInstance(index, False, species(rule.left), species(rule.right))
+        for index, rule in enumerate(plan.rules)
+    )
+    return SmallNetwork([((name, (), ()),) for name in numbers], reactions)
 
 
 def _needs_null_events(program: Program) -> bool:

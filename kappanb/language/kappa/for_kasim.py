@@ -38,7 +38,9 @@ class Real(Number):
 
 
 def runnable(program: Program) -> Program:
-    program = _updating_variables_only(_with_voltage(program))
+    program = _updating_variables_only(_with_voltage(program.for_one_engine()))
+    if any(_is(part, "atan") for value in program.expressions() for part in walk(value)):
+        warnings.warn("KaSim has no [atan]", KappaWarning, stacklevel=4)
     fixed: dict[str, float] = {}
     timed: set[Expression] = {TIME}
     updated = program.updated()

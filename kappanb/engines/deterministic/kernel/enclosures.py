@@ -146,7 +146,7 @@ def difference(enclosures: Enclosures, one: int, other: int) -> Interval:
 def _is_abrupt(operator: int, a: Interval, b: Interval, result: Interval) -> bool:
     if operator == ops.EXP or operator == ops.SIN or operator == ops.COS:
         return not a[1] - a[0] <= GRADUAL
-    if operator == ops.TAN:
+    if operator == ops.TAN or operator == ops.ATAN:
         return not result[1] - result[0] <= GRADUAL * max(1.0, min(abs(result[0]), abs(result[1])))
     if operator == ops.LOG or operator == ops.SQRT:
         return _changes_scale(a)

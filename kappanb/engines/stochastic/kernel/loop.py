@@ -159,7 +159,7 @@ def _apply(mixture: Mixture, transition: Transition) -> None:
     if len(transition.rule.tokens):
         change_tokens(mixture, transition.rule)
     if mixture.counted:
-        react(mixture, transition.rule)
+        react(mixture, transition.rule, 1)
     else:
         rewrite(mixture, transition.rule)
 
@@ -274,6 +274,10 @@ def apply_effects(mixture: Mixture, trigger: Trigger) -> int:
 @inlined
 def _force(mixture: Mixture, transition: Transition, times: int) -> None:
     done = failures = 0
+    rule = transition.rule
+    if mixture.counted and not rule.matched and not len(rule.tokens):  # it only creates
+        react(mixture, rule, times)
+        return
     while done < times and mixture.port.status == RUNNING:
         if mixture.counted and not combinations(mixture, transition):
             return

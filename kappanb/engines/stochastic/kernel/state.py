@@ -144,6 +144,7 @@ class Mixture(Struct):
     header: int  # how much of a record lies before the agent's offset
     bytes_held: int
     population: int
+    most_agents: int  # if it is counted
     spare: Array[Int32]  # for each kind, a list of dead agents, linked through their marks
 
     kinds: Array[Kind]

@@ -1,0 +1,31 @@
+"""Refusing a noisy run of a network that has no stochastic meaning, or that would never end."""
+
+from __future__ import annotations
+
+from kappanb.language import limits
+from kappanb.language.diagnostics import KappaError, Place
+from kappanb.language.program import Program
+
+# With more molecules than this noise does not show, and more events take seconds for each ms.
+MANY_MOLECULES = 1e9
+MANY_EVENTS_PER_MS = 1e8
+
+_TWIN = 'run the twin alone, with engine="deterministic"'
+
+
+def check_meaning(program: Program) -> None:
+    for cause, place in program.twin_only:
+        raise KappaError(f"{cause}, and that has no stochastic meaning; {_TWIN}", place)
+
+
+def too_many(finding: str, program: Program, place: Place | None = None) -> KappaError:
+    fewer = "put it in a spine, or give 'vol' in µm³" if "vol" in program.variables else ""
+    fewer = fewer or "give molecules_per_unit"
+    return KappaError(f"too many molecules for a noisy run: {finding}; {fewer}, or {_TWIN}", place)
+
+
+def check_pace(program: Program, molecules: float, events_per_ms: float) -> None:
+    if molecules > limits.MOLECULES or (
+        molecules > MANY_MOLECULES and events_per_ms > MANY_EVENTS_PER_MS
+    ):
+        raise too_many(f"{molecules:.2g}, with {events_per_ms:.2g} events in each ms", program)
