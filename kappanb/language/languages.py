@@ -7,6 +7,7 @@ import re
 from typing import NamedTuple
 
 from kappanb.language import source
+from kappanb.language.bngl import translation
 from kappanb.language.diagnostics import KappaError, Source, unsupported
 from kappanb.language.program import Program
 from kappanb.language.sbml import reader as sbml_reader
@@ -40,7 +41,7 @@ def language_of(sources: tuple[Source, ...]) -> str:
 def translated(language: str, sources: tuple[Source, ...], overrides: Overrides) -> Program:
     """The checked program of a model that is not in Kappa."""
     if language == BNGL:
-        raise unsupported("BNGL", None)
+        return translation.read(sources, *overrides)
     if len(sources) > 1:
         names = ", ".join(part.name for part in sources)
         raise KappaError(f"a model in SBML is one file, but these are several: {names}")

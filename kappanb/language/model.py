@@ -23,12 +23,12 @@ from kappanb.language.expressions import (
 from kappanb.language.kappa import printer, snapshots
 from kappanb.language.kappa.parser import parse
 from kappanb.language.languages import BNGL, KAPPA, Overrides
+from kappanb.language.program import MS_PER_UNIT as MS_PER_UNIT
 from kappanb.language.program import Program, Update
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MS_PER_UNIT = {"ms": 1.0, "s": 1000.0}
 Path = str | os.PathLike[str]
 
 
@@ -229,7 +229,7 @@ class Model:
         Parameters
         ----------
         *names : str
-            From `rules`.
+            From `rules`. Where a rule of BNGL became 'R [1]', 'R [2]' and so on, 'R' is all.
 
         Returns
         -------
@@ -246,10 +246,13 @@ class Model:
         >>> int(kn.simulate(model.without_rules("decay"), 10)["A"].min())
         9
         """
+        off, known = set(self._switched_off), self.rules
         for name in names:
-            if name not in self.rules:
-                raise KappaError(f"the model has no rule '{name}'{suggest(name, self.rules)}")
-        return replace(self, _switched_off=tuple(sorted({*self._switched_off, *names})))
+            cases = [] if is_kappa(self) else [n for n in known if n.rpartition(" [")[0] == name]
+            if name not in known and not cases:
+                raise KappaError(f"the model has no rule '{name}'{suggest(name, known)}")
+            off.update([name] if name in known else cases)
+        return replace(self, _switched_off=tuple(sorted(off)))
 
     def starting_from(self, snapshot: Path | pd.DataFrame | Mapping[str, Any]) -> Model:
         """A copy that starts from a snapshot's mixture, in the place of its own %init.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import enum
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from kappanb.language.diagnostics import Place
 
@@ -98,6 +98,9 @@ Pattern = tuple[Agent, ...]
 Side = tuple[Agent | None, ...]
 
 
+_Agent = TypeVar("_Agent", Agent, Agent | None)
+
+
 def bonds(agents: Sequence[Agent | None]) -> dict[End, End]:
     """Each end of a labelled bond, mapped to its other end."""
     waiting: dict[int, End] = {}
@@ -109,6 +112,20 @@ def bonds(agents: Sequence[Agent | None]) -> dict[End, End]:
                 if (first := waiting.setdefault(site.link, end)) != end:
                     other_end[first], other_end[end] = end, first
     return other_end
+
+
+def renumbered(agents: Sequence[_Agent], beside: Sequence[Agent | None] = ()) -> tuple[_Agent, ...]:
+    """With its bonds numbered in order, after those of the agents beside it."""
+    links = (site.link for agent in beside if agent for site in agent.sites)
+    first = 1 + max((link for link in links if isinstance(link, int)), default=0)
+    numbers: dict[int, int] = {}
+
+    def site(old: Site) -> Site:
+        if not isinstance(old.link, int):
+            return old
+        return replace(old, link=numbers.setdefault(old.link, first + len(numbers)))
+
+    return tuple(agent and replace(agent, sites=tuple(map(site, agent.sites))) for agent in agents)
 
 
 def components(agents: Sequence[Agent | None]) -> list[list[int]]:

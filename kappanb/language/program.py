@@ -23,6 +23,8 @@ from kappanb.language.rules import Rule
 # The variables that the coupling sets, where a model has them
 COUPLED_VARIABLES = ("vol", "area", "V")
 
+MS_PER_UNIT = {"ms": 1.0, "s": 1000.0}
+
 Text = tuple[str | Expression, ...]
 
 
@@ -108,6 +110,8 @@ class Program:
     is_network: bool = False  # no agent has a site, and counts of any size are allowed
     # Why it has no stochastic meaning
     twin_only: list[tuple[str, Place]] = field(default_factory=list, compare=False)
+    # In Kappa, all that its seeds lead to, if some rule or observable holds only for these
+    species: frozenset[str] | None = field(default=None, compare=False)
 
     places: dict[str, Place] = field(default_factory=dict, compare=False)  # of variables
     initial_spans: list[tuple[Place, int]] = field(default_factory=list, compare=False)

@@ -122,8 +122,8 @@ class Rewrite:
             (_bond(right, a, signatures), _bond(right, b, signatures)) for a, b in changes.joins
         ]
 
-    def products(self, graph: list[Node], agent_at: dict[int, int]) -> list[Species]:
-        """Edit the graph, in which `agent_at` says where the rule's agents are."""
+    def edit(self, graph: list[Node], agent_at: dict[int, int]) -> None:
+        """`agent_at` says where the rule's agents are. A deleted one stays, with no bonds."""
         for position, site in self._freed:
             across = graph[agent_at[position]][2][site]
             if across != UNBOUND:
@@ -138,6 +138,9 @@ class Rewrite:
         for (one, site), (other, its_site) in self._joins:
             _link(graph, (agent_at[one], site), (agent_at[other], its_site))
             _link(graph, (agent_at[other], its_site), (agent_at[one], site))
+
+    def products(self, graph: list[Node], agent_at: dict[int, int]) -> list[Species]:
+        self.edit(graph, agent_at)
         if len(graph) == 1 and not self._deleted:  # one agent is its own canonical form
             return [(graph[0],)]
         deleted = {agent_at[position] for position in self._deleted}

@@ -30,14 +30,14 @@ def split(graph: Graph, members: Iterable[int]) -> Iterator[Species]:
     seen: set[int] = set()
     for member in members:
         if member not in seen:
-            order = _walk(graph, member)
+            order = walk(graph, member)
             seen.update(order)
             roots = _roots(graph, order) if len(order) > 1 else [member]
-            walks = [order if root == member else _walk(graph, root) for root in roots]
+            walks = [order if root == member else walk(graph, root) for root in roots]
             yield min([_renumbered(graph, walk) for walk in walks])
 
 
-def _walk(graph: Graph, root: int) -> dict[int, int]:
+def walk(graph: Graph, root: int) -> dict[int, int]:
     """Agents numbered breadth first. Sites are ordered, so the root decides all the numbers."""
     number, queue = {root: 0}, [root]
     for agent in queue:
@@ -60,13 +60,13 @@ def _roots(graph: Graph, agents: Iterable[int]) -> list[int]:
 
 def _without_symmetric(graph: Graph, roots: list[int]) -> list[int]:
     """Drop roots that a symmetry maps to one already kept, or a long ring takes quadratic time."""
-    first = _walk(graph, roots[0])
+    first = walk(graph, roots[0])
     form = _renumbered(graph, first)
     kept, covered = [roots[0]], {roots[0]}
     symmetries: list[dict[int, int]] = []
     for root in roots:
         if root not in covered:
-            order = _walk(graph, root)
+            order = walk(graph, root)
             if _renumbered(graph, order) != form:
                 kept.append(root)
                 continue
