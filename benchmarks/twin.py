@@ -66,13 +66,15 @@ def _bngsim(net: Path, duration: float, compiled: bool) -> Callable[[float], np.
     return run
 
 
-def _roadrunner(net: Path, duration: float, observables: int) -> Callable[[float], np.ndarray]:
+def _roadrunner(
+    net: Path, duration: float, observables: tuple[str, ...]
+) -> Callable[[float], np.ndarray]:
     import bngsim.convert
     import roadrunner
 
     bngsim.convert.net_to_sbml(net, net.with_suffix(".xml"))
     runner = roadrunner.RoadRunner(str(net.with_suffix(".xml")))
-    runner.timeCourseSelections = [f"o{index}" for index in range(observables)]
+    runner.timeCourseSelections = list(observables)
 
     def run(rtol: float) -> np.ndarray:
         runner.resetAll()
@@ -92,7 +94,7 @@ def twin_chemistry() -> None:
         peers = {
             "bngsim": _bngsim(net, duration, False),
             "bngsim compiled": _bngsim(net, duration, True),
-            "libroadrunner": _roadrunner(net, duration, len(model.observables)),
+            "libroadrunner": _roadrunner(net, duration, model.observables),
         }
     exact, ours = peers["bngsim"](1e-12), _ours(model, duration)
     if (own_error := _error(ours(), exact)) > 1e-6:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from kappanb import arguments
 from kappanb.language import languages, mixture_readings, source
+from kappanb.language.bngl import writer as bngl_writer
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
 from kappanb.language.expressions import (
     Count,
@@ -297,6 +298,28 @@ class Model:
         True
         """
         return self._printed(self._program)
+
+    def to_bngl(self) -> str:
+        """The model, with its present values, as BNGL that means the same to BioNetGen.
+
+        Time stays in the model's units, which the first line states. There are no actions.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        KappaError
+            For what BNGL cannot say, such as a token, a %mod or an infinite rate.
+
+        Examples
+        --------
+        >>> model = kn.Model.from_text("%init: 9 A()  'pair' A(x[./1]), A(x[./1]) @ 0.5")
+        >>> [line.strip() for line in model.to_bngl().splitlines() if "pair" in line]
+        ['pair: A(x) + A(x) -> A(x!1).A(x!1) 2*0.5']
+        """
+        return bngl_writer.write(self._program, self.time_units)
 
     def __str__(self) -> str:
         return self.to_kappa()

@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from kappanb.language import arithmetic, limits
 from kappanb.language.arithmetic import number, of, product, truth
@@ -25,11 +26,17 @@ from kappanb.language.expressions import (
 from kappanb.language.program import COUPLED_VARIABLES
 
 MOST_PARTS = 20_000  # of one call, with the functions in it written out
-# What a label of a rule stands for: it gives an observable's value in that complex or molecule
-Local = Callable[[str], int]
+
+
+class Local(NamedTuple):
+    """What a rule's label stands for: a complex or a molecule, in which observables are read."""
+
+    reading: Callable[[str], int]
+
+
 Scope = Mapping[str, Expression | Local]
 
-_CONSTANTS = {"_pi": Number(math.pi), "_e": Number(math.e), "time": TIME}
+_CONSTANTS: dict[str, Expression] = {"_pi": Number(math.pi), "_e": Number(math.e), "time": TIME}
 _OF_ONE = {name: name for name in arithmetic.FUNCTIONS if name not in ("log", "fabs")}
 _OF_ONE |= {"ln": "log", "abs": "fabs"}
 _OPPOSITES = {"<=": ">", ">=": "<", "!=": "="}
@@ -75,7 +82,7 @@ class Formulas:
     def _named(self, name: str, place: Place | None, scope: Scope) -> Expression:
         document = self.document
         if name in scope:
-            if not isinstance(found := scope[name], Expression):
+            if isinstance(found := scope[name], Local):
                 raise KappaError(
                     f"the label '{name}' is no number; give it to an observable", place
                 )
@@ -99,9 +106,9 @@ class Formulas:
             return self._named(name, place, {})
         if name in document.observables:
             [local, *more] = (self._argument(each, scope) for each in call.operands)
-            if more or not callable(local):
+            if more or not isinstance(local, Local):
                 raise KappaError(f"observable '{name}' takes one label of the rule", place)
-            return Number(float(local(name)))
+            return Number(float(local.reading(name)))
         if name in document.functions:
             function = document.functions[name]
             _check_count(call, len(function.arguments))

@@ -145,7 +145,7 @@ class RuleWriter:
             observable = self.formulas.document.observables[name]
             return sum(matcher.weight(observable, graph, host, root) for graph in observable.graphs)
 
-        return reading
+        return Local(reading)
 
     def _amount_of(self, host: Species, place: Place) -> Expression:
         return total(

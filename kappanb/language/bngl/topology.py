@@ -6,8 +6,8 @@ import functools
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
-from kappanb.language.bngl.transformation import Transformation
 from kappanb.language.contacts import contacts
 from kappanb.language.patterns import (
     ANY,
@@ -25,32 +25,38 @@ from kappanb.language.patterns import (
 Edge = tuple[End, End]
 
 
+class Step(NamedTuple):
+    left: Side
+    right: Side
+    complexes: Sequence[Sequence[int]]  # the positions that may lie in each reactant
+
+
 class Topology:
     """Each answer errs towards "it may"."""
 
     def __init__(
-        self, seeds: Sequence[Pattern], rules: Sequence[Transformation], signatures: Signatures
+        self, seeds: Sequence[Pattern], steps: Sequence[Step], signatures: Signatures
     ) -> None:
         self._signatures = signatures
-        cases = [
-            (rule, rule.sides(forms)) for rule in rules for forms in itertools.product(*rule.forms)
-        ]
-        self._partners = contacts([*seeds, *(right for _, (_, right) in cases)])
+        self.partners = contacts([*seeds, *(step.right for step in steps)])
         self._entered = functools.cache(self._entered_from)
         self._in_rings = {
             site_type(seed, end) for seed in seeds for end in _ring_ends(_edges(seed))
         }
-        for rule, (left, right) in cases:
-            self._in_rings |= self._ring_sites(rule, left, right)
+        for step in steps:
+            self._in_rings |= self._ring_sites(*step)
 
-    def _ring_sites(self, rule: Transformation, left: Side, right: Side) -> set[SiteType]:
-        """A ring that a rule closes shows in it, unless a reactant is joined by a dot alone."""
+    def _ring_sites(
+        self, left: Side, right: Side, complexes: Sequence[Sequence[int]]
+    ) -> set[SiteType]:
+        """A ring that a rule closes shows in it, unless it joins parts of one complex."""
         before = _edges(left)
         new = _edges(right) - before
-        for members in rule.members:
+        for members in complexes:
+            parts = [part for part in components(left) if part[0] in members]
             ends = sum(at in members for edge in new for at, _ in edge)
-            if ends > 1 and len(components([left[at] for at in members])) > 1:
-                return set(self._partners)
+            if ends > 1 and self.may_share_complex(left, parts):
+                return set(self.partners)
         either = tuple(old or made for old, made in zip(left, right, strict=True))
         return {site_type(either, end) for end in _ring_ends(before | new)} if new else set()
 
@@ -61,17 +67,16 @@ class Topology:
             SiteType(agent.name, site)
             for agent in agents
             for site in self._signatures[agent.name]
-            if agent.site(site).link in (ANY, BOUND)
-            and SiteType(agent.name, site) in self._partners
+            if agent.site(site).link in (ANY, BOUND) and SiteType(agent.name, site) in self.partners
         }
 
     def _entered_from(self, start: SiteType) -> frozenset[SiteType]:
         """The sites through which a path of bonds from this one can enter an agent."""
-        queue = list(self._partners[start])
+        queue = list(self.partners[start])
         seen = set(queue)
         for agent, entry in queue:
             for site in self._signatures[agent]:
-                for other in self._partners.get(SiteType(agent, site), ()) if site != entry else ():
+                for other in self.partners.get(SiteType(agent, site), ()) if site != entry else ():
                     if other not in seen:
                         seen.add(other)
                         queue.append(other)

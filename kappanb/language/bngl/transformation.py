@@ -33,11 +33,7 @@ class Transformation:
         self.left = [molecule for graph in rule.reactants for molecule in graph.molecules]
         self.right = [molecule for graph in rule.products for molecule in graph.molecules]
         self.reactant_of, self.product_of = _owners(rule.reactants), _owners(rule.products)
-        after = _labels(self.right)
-        self.becomes = {
-            at: after[label] for label, at in _labels(self.left).items() if label in after
-        }
-        self.kept = {at: to for (at, index), (to, _) in self.becomes.items() if index == WHOLE}
+        self.becomes, self.kept = _correspondence(rule), kept_molecules(rule)
         self.created = [at for at in range(len(self.right)) if at not in self.kept.values()]
         self.members = [
             [at for at, owner in enumerate(self.reactant_of) if owner == reactant]
@@ -189,6 +185,19 @@ class Transformation:
 
 def _owners(graphs: Sequence[Graph]) -> list[int]:
     return [number for number, graph in enumerate(graphs) for _ in graph.molecules]
+
+
+def _correspondence(rule: ReactionRule) -> dict[Pointer, Pointer]:
+    before, after = (
+        _labels([molecule for graph in side for molecule in graph.molecules])
+        for side in (rule.reactants, rule.products)
+    )
+    return {at: after[label] for label, at in before.items() if label in after}
+
+
+def kept_molecules(rule: ReactionRule) -> dict[int, int]:
+    """Each molecule of the left side that stays, with its place on the right."""
+    return {at: to for (at, index), (to, _) in _correspondence(rule).items() if index == WHOLE}
 
 
 def _labels(molecules: Sequence[Molecule]) -> dict[object, Pointer]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,7 +17,7 @@ from kappanb.language.bngl.formulas import Formulas
 from kappanb.language.bngl.matching import Matcher
 from kappanb.language.bngl.molecule_types import MoleculeTypes
 from kappanb.language.bngl.parser import parse
-from kappanb.language.bngl.topology import Topology
+from kappanb.language.bngl.topology import Step, Topology
 from kappanb.language.bngl.transformation import Transformation
 from kappanb.language.diagnostics import KappaError, NetworkTooLarge, Place, Source
 from kappanb.language.expressions import Expression, Number, Variable, variables_in
@@ -25,11 +26,14 @@ from kappanb.language.network.species import to_kappa
 from kappanb.language.program import MS_PER_UNIT, Apply, Program
 from kappanb.language.rules import Rule
 
+IN_MS = "# Time is in ms."  # as `to_bngl` writes it
+
 
 def read(
     sources: tuple[Source, ...], time_units: str | None, molecules_per_unit: float | None
 ) -> Program:
-    return _Translation(sources, time_units or "s", molecules_per_unit or 1.0).finished()
+    stated = "ms" if IN_MS in sources[0].text.splitlines() else "s"
+    return _Translation(sources, time_units or stated, molecules_per_unit or 1.0).finished()
 
 
 class _Translation:
@@ -45,7 +49,12 @@ class _Translation:
         fixed = {
             s for graph, _ in document.seeds if graph.is_fixed for s in seeds.forms(graph, matcher)
         }
-        topology = Topology(self.seeds, self.rules, types.signatures)
+        steps = [
+            Step(*rule.sides(forms), rule.members)
+            for rule in self.rules
+            for forms in itertools.product(*rule.forms)
+        ]
+        topology = Topology(self.seeds, steps, types.signatures)
         self.translator = Translator(matcher, topology, fixed, self._network)
         self.network: Expansion | str | None = None
         self.left_out: dict[str, KappaError] = {}
