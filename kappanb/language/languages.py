@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from kappanb.language import source
 from kappanb.language.bngl import translation
-from kappanb.language.diagnostics import KappaError, Source, unsupported
+from kappanb.language.diagnostics import KappaError, Source
 from kappanb.language.program import Program
 from kappanb.language.sbml import reader as sbml_reader
 

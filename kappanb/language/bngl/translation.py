@@ -20,7 +20,7 @@ from kappanb.language.bngl.parser import parse
 from kappanb.language.bngl.topology import Step, Topology
 from kappanb.language.bngl.transformation import Transformation
 from kappanb.language.diagnostics import KappaError, NetworkTooLarge, Place, Source
-from kappanb.language.expressions import Expression, Number, Variable, variables_in
+from kappanb.language.expressions import Expression, Number, Variable, by_engine, variables_in
 from kappanb.language.kappa import advice, checks
 from kappanb.language.network.species import to_kappa
 from kappanb.language.program import MS_PER_UNIT, Apply, Program
@@ -64,6 +64,7 @@ class _Translation:
             time_units=time_units,
             duration=duration,
             rounds_to_nearest=True,
+            is_network=not any(types.signatures.values()),
         )
 
     def _network(self) -> Expansion | str:
@@ -156,7 +157,7 @@ class _Translation:
             if self.hints.is_for_nfsim and not (
                 isinstance(amount, Number) and amount.value.is_integer()
             ):
-                amount = of("int", amount)
+                amount = by_engine(of("int", amount), amount)  # NFsim rounds down
             self.program.initial.append(
                 Apply(amount, replace(Rule.creating(*pattern), place=graph.place))
             )

@@ -26,7 +26,7 @@ WITHIN_COMPLEXES = (
 
 def write(program: Program, time_units: str) -> str:
     _check_expressible(program)
-    program = counters.as_sites(program)
+    program = counters.as_sites(program.for_one_engine())
     if program.interventions:
         raise unsupported(
             "in BNGL, a counter that may pass its maximum", program.interventions[0].place
@@ -35,6 +35,8 @@ def write(program: Program, time_units: str) -> str:
 
 
 def _check_expressible(program: Program) -> None:
+    for cause, place in program.twin_only:
+        raise unsupported(f"in BNGL, a model in which {cause}", place)
     if program.geometry:
         raise unsupported("%compartment in BNGL", None)
     if program.tokens:
