@@ -5,7 +5,18 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks import coupled, fitting, growth, public, redraw, report, rules_alone, threads, twin
+from benchmarks import (
+    coupled,
+    fitting,
+    growth,
+    protocols,
+    public,
+    redraw,
+    report,
+    rules_alone,
+    threads,
+    twin,
+)
 
 os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
 BENCHMARKS = {
@@ -32,6 +43,9 @@ BENCHMARKS = {
         growth.long_run,
         growth.many_spines,
         growth.first_result,
+        protocols.timing_curve,
+        protocols.long_waveform,
+        protocols.ten_minutes,
         coupled.two_workers,
         threads.two_threads,
         redraw.redraw,

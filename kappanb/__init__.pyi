@@ -24,6 +24,7 @@ from .experiments.fitting.fit import fit as fit
 from .experiments.fitting.outcome import Fit as Fit
 from .experiments.loading import load as load
 from .experiments.result import Result as Result
+from .experiments.results.measurements import Measurements as Measurements
 from .experiments.results.toml import FileError as FileError
 from .experiments.run import Run as Run
 from .experiments.running.pool import WorkerDied as WorkerDied

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import warnings
 from collections.abc import Iterable, Mapping
@@ -21,6 +22,8 @@ from kappanb.experiments.description.fields import (
 from kappanb.experiments.ensemble import Ensemble, Sweep, ensemble_of
 from kappanb.experiments.result import Result, result_of
 from kappanb.experiments.results import toml, writing
+from kappanb.experiments.results.measurements import Measurements
+from kappanb.experiments.results.measuring import Measure, MeasuredData
 from kappanb.experiments.run import Run
 from kappanb.experiments.running.jobs import Job
 from kappanb.experiments.running.sensitivity import sensitivity
@@ -45,13 +48,14 @@ class Experiment(Description):
         The agents that cross the membrane, with their valence.
     initial : dict of str to float
         In mM, in the place of the %init of these agents, tokens or observed complexes.
-    inputs : dict of str to input
-        Pulses, clamps, synapses and channels. Each name begins its input's dotted names.
+    inputs : dict of str to Input
+        Pulses, clamps, synapses, channels and waveforms. Each name begins its input's dotted names.
     duration : float
         In ms.
     every : float, optional
         The recording interval in ms, a multiple of `dt`. By default each step, or 0.1 ms beyond
-        1,000 ms; for rules alone, a thousandth of the duration.
+        1,000 ms (1 or 10 ms where that would pass 100 million values); for rules alone, a
+        thousandth of the duration.
     settle : float
         For so many ms the rules run alone before t = 0.
     dt : float
@@ -66,6 +70,8 @@ class Experiment(Description):
         Where ions enter a model with voxels, as in "cytosol[0]".
     cell : Cell, optional
         Your own cell, in the place of the spine.
+    mean_of : int, optional
+        Where the model has no twin, `run` gives the mean of so many further noisy runs instead.
 
     Raises
     ------
@@ -111,7 +117,12 @@ class Experiment(Description):
         return parameters.with_values(self, values)
 
     def run(
-        self, seed: int | None = None, *, engine: str = "stochastic", twin: bool = True
+        self,
+        seed: int | None = None,
+        *,
+        engine: str = "stochastic",
+        twin: bool = True,
+        progress: bool = True,
     ) -> Result:
         """The noisy trace and its deterministic twin, each from a worker process.
 
@@ -122,7 +133,10 @@ class Experiment(Description):
         engine : {"stochastic", "deterministic", "spatialkappa"}
             With "deterministic" there is only the twin.
         twin : bool
-            False leaves the twin out. One that cannot be had is left out with a warning.
+            False leaves the twin out. One that cannot be had is left out with a warning, unless
+            the experiment has `mean_of`.
+        progress : bool
+            Whether a run that takes more than two seconds shows a progress bar.
 
         Returns
         -------
@@ -144,7 +158,8 @@ class Experiment(Description):
         -42
         """
         self._warn_if_silent()
-        return result_of(run_with_twin(self, arguments.seed_or_new(seed), engine, twin))
+        seed = arguments.seed_or_new(seed)
+        return result_of(run_with_twin(self, seed, engine, twin, progress=progress))
 
     def start(self, seed: int | None = None, *, engine: str = "stochastic") -> Run[Experiment]:
         """A run at t = 0, to `advance` and to `set` by hand. Use it in a `with` block.
@@ -239,6 +254,8 @@ class Experiment(Description):
     ) -> Sweep:
         """An ensemble at every combination of the values.
 
+        To keep only a summary of each run, such as its peak, use `measure`.
+
         Parameters
         ----------
         values : dict of str to list of float
@@ -280,6 +297,66 @@ class Experiment(Description):
         sweep = ensemble_of(job.run(executor, keep_runs, progress))
         assert isinstance(sweep, Sweep)
         return sweep
+
+    def measure(
+        self,
+        measures: Mapping[str, Measure],
+        values: Mapping[str, Iterable[float]] | None = None,
+        runs: int = 1,
+        seed: int | None = None,
+        *,
+        units: str = "molecules",
+        engine: str = "stochastic",
+        executor: Any = None,
+        folder: str | os.PathLike[str] | None = None,
+        progress: bool = True,
+    ) -> Measurements:
+        """A sweep that keeps no traces, but a few numbers from each run, such as its peak.
+
+        Parameters
+        ----------
+        measures : dict of str to tuple or callable
+            By names of your choice. Each is a column with "max", "min", "mean" or "final", taken
+            over its samples; or a function from a trace's DataFrame to a number.
+        values : dict of str to list of float, optional
+            What to sweep, by dotted names, each in its own unit.
+        runs : int
+            How many at each combination.
+        seed : int, optional
+            The runs are those of `sweep` or `ensemble` with this seed, on any executor.
+        units : {"molecules", "uM", "mM"}
+            In which the observables that are counts are measured.
+        engine : {"stochastic", "spatialkappa"}
+            What runs the rules.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            By default the runs take all the cores of this machine.
+        folder : str or path, optional
+            Each whole run is written there, and a call with any measures resumes there.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Measurements
+
+        Raises
+        ------
+        ValueError
+            If there is no such column or statistic, or a value is out of range.
+
+        Examples
+        --------
+        >>> measures = {"peak": ("ca", "max"), "when": lambda trace: trace["P"].idxmin()}
+        >>> pump = kn.examples.calcium_pump()
+        >>> found = pump.measure(measures, {"pulse.stop": [8, 12]}, runs=3, progress=False)
+        >>> found.deterministic["when"].round().to_dict()
+        {8.0: 8.0, 12.0: 12.0}
+        """
+        gatherer = functools.partial(MeasuredData, measures, units)
+        job = Job.of(self, values or {}, runs, seed, engine, folder, gatherer)
+        data = job.run(executor, False, progress)
+        assert isinstance(data, MeasuredData)
+        return data.measurements()
 
     def sensitivity(
         self,

@@ -12,7 +12,7 @@ from kappanb.experiments.ensemble import ensemble_of
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.fitting.outcome import Fit
 from kappanb.experiments.result import result_of
-from kappanb.experiments.results import toml
+from kappanb.experiments.results import measurements, toml
 from kappanb.experiments.results.ensemble_data import EnsembleData
 from kappanb.language import source
 
@@ -71,7 +71,9 @@ def _from_parquet(path: str | os.PathLike[str], cell: Cell | Build | None) -> An
         kind = json.loads(metadata[parquet.KEY])["kind"]
     if kind == files.KIND:
         return Fit(files.load(path, cell))
-    loaded = parquet.load(path, cell, Experiment)
+    loaded = parquet.load(path, cell, Experiment, measurements=measurements.from_table)
+    if isinstance(loaded, measurements.Measurements):
+        return loaded
     return ensemble_of(loaded) if isinstance(loaded, EnsembleData) else result_of(loaded)
 
 

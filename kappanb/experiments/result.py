@@ -36,6 +36,9 @@ class Result(PairedTraces):
         For a spatial model, the count of molecules by time, observable and voxel.
     versions : dict of str to str
         Those of the packages that made it.
+    mean : DataFrame, optional
+        In the place of a twin that cannot be had, the mean of further noisy runs, if the
+        experiment has `mean_of`. `attrs["runs"]` is their number.
 
     Examples
     --------
@@ -59,8 +62,9 @@ class Result(PairedTraces):
         True
         """
         changes = first_trace(self).attrs.get("changes", [])
-        twin = self.deterministic is not None
-        return result_of(run_with_twin(self.experiment, self.seed, self.engine, twin, changes))
+        twin = self.deterministic is not None or self.mean is not None
+        given = self.experiment, self.seed, self.engine, twin, changes
+        return result_of(run_with_twin(*given, progress=True))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a Parquet file that pandas reads, and `load` with its experiment.

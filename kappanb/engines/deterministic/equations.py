@@ -6,6 +6,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from kappanb.engines.deterministic.network import plan_network
+from kappanb.engines.deterministic.too_large import refuse_at_once
 from kappanb.engines.plan import Plan
 from kappanb.language.kappa import printer
 from kappanb.language.network import species
@@ -19,6 +20,7 @@ class Equations(NamedTuple):
 
 
 def equations(plan: Plan) -> Equations:
+    refuse_at_once(plan)
     network, rules = plan_network(plan), plan.program.rules
     terms: dict[str, list[str]] = defaultdict(list)
     reactions: list[str] = []

@@ -25,6 +25,7 @@ from kappanb.engines.deterministic.kernel.state import LONGEST, Ion, Rate, Routi
 from kappanb.engines.deterministic.monomials import monomials
 from kappanb.engines.deterministic.network import plan_network
 from kappanb.engines.deterministic.sparsity import Entries, Indices, eliminate
+from kappanb.engines.deterministic.too_large import refuse_at_once
 from kappanb.engines.deterministic.workspace import allocate
 from kappanb.engines.formulas import Compiled
 from kappanb.engines.kernel.sheet import MULTIPLY, TIME, VOLTAGE
@@ -61,6 +62,7 @@ def tables_for(plan: Plan) -> DeterministicTables:
 class DeterministicTables(Tables):
     def __init__(self, plan: Plan) -> None:
         refuse_discrete_features(plan.program)
+        refuse_at_once(plan)
         self.network = plan_network(plan)
         super().__init__(plan)
         species = len(self.network.species)

@@ -36,6 +36,7 @@ V = TypeVar("V")
 CALCIUM_OUTSIDE = 2.0  # mM
 # Up to this duration every step is recorded; beyond it, often enough to show a spike.
 SHORT_RUN, LONG_RUN_INTERVAL = 1000.0, 0.1  # ms
+COARSEST = 10.0  # ms, to which that may grow in a run that would pass the limit of values
 SAMPLES_OF_RULES_ALONE = 1000
 # The first words of dotted names. Any other is the name of an input.
 GROUPS = ("experiment", "spine", "dendrite", "initial", "outside")
@@ -87,6 +88,7 @@ class Description:
     outside: Mapping[str, float] = field(default_factory=dict)
     entry: str | None = None
     cell: Cell | None = None
+    mean_of: int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -95,6 +97,8 @@ class Description:
             raise TypeError(f"spine must be a Spine or None, not {self.spine!r}")
         self._check_cell()
         check_quantities(self, "")
+        if self.mean_of is not None:
+            object.__setattr__(self, "mean_of", arguments.at_least_one("mean_of", self.mean_of))
         ions = checked_ions(self.model, self.ions)
         outside = {"ca": CALCIUM_OUTSIDE} if "ca" in ions and not self.cell else {}
         for name, mM in self.outside.items():
@@ -179,6 +183,9 @@ class Description:
         if not has_membrane(self):
             return self.duration / SAMPLES_OF_RULES_ALONE
         steps = 1 if self.duration <= SHORT_RUN else max(int(LONG_RUN_INTERVAL / self.dt + 1e-9), 1)
+        most_rows = limits.RECORDED_VALUES / (len(recorded_variables(self)) + 1)
+        while self.duration / (steps * self.dt) > most_rows and steps * self.dt < COARSEST / 2:
+            steps *= 10
         return steps * self.dt
 
 

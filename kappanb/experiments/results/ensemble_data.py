@@ -16,7 +16,7 @@ from kappanb.experiments.description.fields import Description, recorded_variabl
 from kappanb.experiments.results import traces
 from kappanb.experiments.results.columns import ColumnLayout, check_same_cell
 from kappanb.experiments.results.paired import package_versions
-from kappanb.experiments.results.statistics import Statistics, Values, exact_quantile
+from kappanb.experiments.results.statistics import Statistics, Values, exact_quantile, padded
 
 
 class EnsembleData:
@@ -49,6 +49,7 @@ class EnsembleData:
         self.columns = recorded_variables(experiment)
         self.statistics = [Statistics() for _ in self.points]
         self.kept: list[dict[int, Values]] = [{} for _ in self.points]
+        self._twins: dict[tuple[int, ...], Values] = {}
 
     @property
     def finished(self) -> int:
@@ -117,16 +118,19 @@ class EnsembleData:
         self.columns = list(dict.fromkeys([*self.columns, *layout.columns]))
 
     def add(self, point: int, run: int, rows: Values, keep: bool) -> None:
-        """A run that a $STOP has cut short goes on as NaN."""
         width = len(self.layouts[point].columns)
-        whole = np.full((sample_count(self.experiments[point]), width), np.nan)
-        whole[: len(rows)] = rows[: len(whole), :width]
+        whole = padded(rows, sample_count(self.experiments[point]), width)
         self.statistics[point].add(whole, sketch=not keep)
         if keep:
             self.kept[point][run] = whole
 
+    def add_twin(self, point: int, rows: Values) -> None:
+        self._twins[point,] = rows
+
     def seal(self, keep: bool) -> None:
         """Join the runs into one table, of which the single runs are then only views."""
+        if self._twins:
+            self.deterministic, self._twins = self.joined(self._twins, []), {}
         if not keep:
             return
         keys = [(point, run) for point, kept in enumerate(self.kept) for run in kept]

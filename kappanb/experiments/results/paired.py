@@ -18,6 +18,7 @@ from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
 
 TRACES = ("noisy", "deterministic")
+MEAN = "mean"  # of further noisy runs, in the place of a twin that cannot be had
 
 
 @functools.cache
@@ -41,6 +42,7 @@ class PairedTraces:
     voxels: pd.DataFrame | None = None
     versions: dict[str, str] = field(default_factory=lambda: dict(package_versions()))
     _peaks: Mapping[str, Values] = field(default_factory=dict)  # of each trace, for plots
+    mean: pd.DataFrame | None = field(default=None, kw_only=True)
 
     @property
     def molecules_per_mM(self) -> float | None:
@@ -127,15 +129,19 @@ class PairedTraces:
         writing.write_bytes(path, writing.csv_bytes(self.to_frame(units)))
 
     def __repr__(self) -> str:
+        names = [
+            f"the mean of {frame.attrs['runs']} runs" if name == MEAN else name
+            for name, frame in traces_of(self).items()
+        ]
         return (
-            f"<Result: {' and '.join(traces_of(self))}, {self.experiment.duration:g} ms of "
+            f"<Result: {' and '.join(names)}, {self.experiment.duration:g} ms of "
             f"{', '.join(recorded_variables(self.experiment))}, seed {self.seed}>"
         )
 
 
 def traces_of(result: PairedTraces) -> dict[str, pd.DataFrame]:
-    both = zip(TRACES, (result.noisy, result.deterministic), strict=True)
-    return {name: frame for name, frame in both if frame is not None}
+    frames = zip((*TRACES, MEAN), (result.noisy, result.deterministic, result.mean), strict=True)
+    return {name: frame for name, frame in frames if frame is not None}
 
 
 def first_trace(result: PairedTraces) -> pd.DataFrame:

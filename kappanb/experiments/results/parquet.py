@@ -18,7 +18,7 @@ from kappanb.experiments.description.fields import Description, recorded_variabl
 from kappanb.experiments.results import peaks, toml, writing
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.ensemble_data import EnsembleData
-from kappanb.experiments.results.paired import TRACES, PairedTraces, peaks_of, traces_of
+from kappanb.experiments.results.paired import MEAN, TRACES, PairedTraces, peaks_of, traces_of
 from kappanb.experiments.results.statistics import Statistics
 from kappanb.experiments.results.toml import FileError
 from kappanb.language.model import program_of
@@ -35,8 +35,8 @@ def write(table: pd.DataFrame, description: dict[str, Any], path: str | os.PathL
 
 def _encoded(table: pd.DataFrame, description: dict[str, Any]) -> bytes:
     arrow = pa.Table.from_pandas(table, preserve_index=False)
-    described = {key: value for key, value in description.items() if key != "peaks"}
-    metadata = arrow.schema.metadata | {KEY: json.dumps(described).encode()}
+    plain = {key: value for key, value in description.items() if key != "peaks"}
+    metadata = arrow.schema.metadata | {KEY: json.dumps(plain).encode()}
     if "peaks" in description:
         metadata[PEAKS_KEY] = description["peaks"]
     buffer = io.BytesIO()
@@ -69,7 +69,8 @@ def read(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
     return table, description
 
 
-def _common(saved: PairedTraces | EnsembleData, kind: str) -> dict[str, Any]:
+def described(saved: Any, kind: str) -> dict[str, Any]:
+    """What the descriptions of all kinds of file have."""
     return {
         "format": toml.format_of(saved.experiment),
         "kind": kind,
@@ -81,7 +82,7 @@ def _common(saved: PairedTraces | EnsembleData, kind: str) -> dict[str, Any]:
 
 
 def save_result(result: PairedTraces, path: str | os.PathLike[str]) -> None:
-    description = _common(result, "result")
+    description = described(result, "result")
     description["attrs"] = {name: frame.attrs for name, frame in traces_of(result).items()}
     if result.voxels is not None:
         description["voxels"] = _as_text(result.voxels)
@@ -107,7 +108,7 @@ def _from_text(text: str | bytes) -> pd.DataFrame:
 
 def save_ensemble(ensemble: EnsembleData, path: str | os.PathLike[str]) -> None:
     """Without its runs, the table holds the state of its statistics in their place."""
-    description = _common(ensemble, "ensemble") | {
+    description = described(ensemble, "ensemble") | {
         "values": ensemble.values,
         "requested": ensemble.requested,
         "finished": [statistics.runs for statistics in ensemble.statistics],
@@ -131,24 +132,23 @@ def save_ensemble(ensemble: EnsembleData, path: str | os.PathLike[str]) -> None:
 
 
 def load(
-    path: str | os.PathLike[str], cell: Cell | Build | None, make: type[Description]
-) -> PairedTraces | EnsembleData:
-    """`make` is the class of the experiment within it."""
+    path: str | os.PathLike[str], cell: Cell | Build | None, make: type[Description], **further: Any
+) -> Any:
+    """`make` is the class of the experiment within it. `further` are readers of other kinds."""
     table, description = read(path)
     name = os.fspath(path)
-    readers: dict[str, Any] = {"result": _result, "ensemble": _ensemble}
+    readers: dict[str, Any] = {"result": _result, "ensemble": _ensemble, **further}
     try:
         if (kind := description.pop("kind")) not in readers:
             raise FileError(f"{name} holds one {kind} of a job; its folder resumes with folder=")
         common = {key: description.pop(key) for key in ("seed", "engine", "versions")}
         experiment = toml.loads(description.pop("experiment"), name, make, cell)
-        if program_of(experiment.model).plots_columns:  # the first release recorded none of them
+        # The first release recorded no column of %plot.
+        if program_of(experiment.model).plots_columns and kind not in further:
             table = table.reindex(
                 columns=list(dict.fromkeys([*table, *recorded_variables(experiment)]))
             )
-        loaded: PairedTraces | EnsembleData = readers[kind](
-            table, description, experiment=experiment, **common
-        )
+        loaded = readers[kind](table, description, experiment=experiment, **common)
     except KeyError as error:
         raise FileError(f"{name} is damaged: it lacks {error}") from None
     if description:
@@ -168,7 +168,7 @@ def _trace(
 def _result(table: pd.DataFrame, description: dict[str, Any], **common: Any) -> PairedTraces:
     frames: dict[str, Any] = {}
     attrs = description.pop("attrs")
-    for name in TRACES:
+    for name in (*TRACES, MEAN):
         frame = frames[name] = _trace(table, name, ["t"], list(table.columns.drop(["trace", "t"])))
         if frame is not None:
             frame.attrs = attrs[name]

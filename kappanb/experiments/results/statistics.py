@@ -101,6 +101,13 @@ class Statistics:
         return statistics
 
 
+def padded(rows: Values, length: int, width: int) -> Values:
+    """A run that a $STOP has cut short goes on as NaN."""
+    whole = np.full((length, width), np.nan)
+    whole[: len(rows)] = rows[:length, :width]
+    return whole
+
+
 def exact_quantile(traces: Values, q: float) -> Values:
     """Over the first axis, and NaN where all are. np.nanquantile would loop in Python."""
     ordered = np.sort(traces, axis=0)

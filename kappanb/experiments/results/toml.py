@@ -68,7 +68,8 @@ class FileError(ValueError):
 def format_of(experiment: Description) -> int:
     """The oldest that can hold it, so that earlier releases read all they can."""
     has_new_inputs = not all(map(own_inputs.is_of_format_1, experiment.inputs.values()))
-    return 2 if experiment.cell or has_new_inputs or not model.is_kappa(experiment.model) else 1
+    is_new = experiment.cell or experiment.mean_of or has_new_inputs
+    return 2 if is_new or not model.is_kappa(experiment.model) else 1
 
 
 def dumps(experiment: Description) -> str:

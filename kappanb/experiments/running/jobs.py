@@ -63,7 +63,7 @@ def compute(
     except twins.FAULTS as error:
         if task.run != TWIN or isinstance(error, WorkerDied):  # which is tried again first
             raise
-        return twins.why_lost(error)
+        return "" if twins.has_stand_in(experiment, error) else twins.why_lost(error)
     overflow = run.overflow()
     return run.rows(), run.layout, overflow.cause if overflow else ""
 
@@ -78,7 +78,6 @@ class Job:
         self.workers = BorrowedWorkers(pool)
         self._folder = folder
         self._with_twin = twin and twins.is_possible(data.experiment)
-        self._twins: dict[tuple[int, ...], Values] = {}
         self._lost_twins: dict[str, list[dict[str, float]]] = {}  # their points, by the reason
         self._overflows: dict[Task, str] = {}
         self._running: dict[futures.Future[Outcome], Task] = {}
@@ -95,13 +94,14 @@ class Job:
         seed: int | None,
         engine: str,
         folder: str | os.PathLike[str] | None,
+        gatherer: Callable[..., EnsembleData] = EnsembleData,
     ) -> Job:
         check_runnable(experiment, engine)
         if engine == "deterministic":
             raise ValueError("the runs of an ensemble are noisy; it has the twin beside them")
         runs = arguments.at_least_one("runs", runs)
         listed = {name: _listed(experiment, name, each) for name, each in values.items()}
-        data = EnsembleData(experiment, listed, runs, arguments.seed_or_new(seed), engine)
+        data = gatherer(experiment, listed, runs, arguments.seed_or_new(seed), engine)
         if folder is None:
             return cls(data)
         from kappanb.experiments.results.folder import Folder  # pyarrow is slow to import
@@ -124,8 +124,6 @@ class Job:
         for reason, points in self._lost_twins.items():
             twins.warn(reason, points)
         data.seal(keep_runs)
-        if self._twins:
-            data.deterministic = data.joined(self._twins, [])
         return data
 
     def work(self, executor: Any, keep_runs: bool, on_run: Callable[[], object]) -> None:
@@ -223,14 +221,15 @@ class Job:
     def _fold(self, task: Task, keep_runs: bool) -> None:
         outcome = self._done.pop(task)
         if isinstance(outcome, str):
-            self._lost_twins.setdefault(outcome, []).append(self.data.points[task.point])
+            if outcome:  # else the mean stands in for it, as the experiment asks
+                self._lost_twins.setdefault(outcome, []).append(self.data.points[task.point])
             return
         rows, layout, overflow = outcome
         if overflow:
             self._overflows[task] = overflow
         self.data.lay_out(task.point, layout)
         if task.run == TWIN:
-            self._twins[task.point,] = rows
+            self.data.add_twin(task.point, rows)
         else:
             self.data.add(*task, rows, keep_runs)
 

@@ -2,10 +2,41 @@
 
 from __future__ import annotations
 
+import threading
+import time
 from typing import Any
+
+PATIENCE = 2.0  # s
 
 
 def progress_bar(runs: int, shown: bool) -> Any:
     from tqdm.auto import tqdm  # looks for a notebook when it is imported
 
     return tqdm(total=runs, unit="run", disable=not shown)
+
+
+class TimeBar:
+    """Of simulated time, in runs on any threads. It appears only once they prove slow."""
+
+    def __init__(self, total: float) -> None:
+        self.total = total
+        self._done = 0.0
+        self._began = time.monotonic()
+        self._lock = threading.Lock()
+        self._bar: Any = None
+
+    def update(self, ms: float) -> None:
+        with self._lock:
+            self._done += ms
+            percent = min(100 * self._done / self.total, 100.0)
+            if self._bar is None and time.monotonic() > self._began + PATIENCE:
+                from tqdm.auto import tqdm
+
+                shape = "{l_bar}{bar}| {remaining} left"
+                self._bar = tqdm(total=100, initial=percent, leave=False, bar_format=shape)
+            if self._bar is not None:
+                self._bar.update(percent - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
+import time
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -28,9 +30,10 @@ from kappanb.experiments.description.fields import (
     has_membrane,
 )
 from kappanb.experiments.description.own_inputs import outline
-from kappanb.experiments.results import traces
+from kappanb.experiments.results import peaks, traces
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.running.pool import POOL, BorrowedWorkers, Worker, WorkerDied, WorkerPool
+from kappanb.experiments.running.row_store import RowStore
 from kappanb.experiments.running.session import RecordedRows
 
 T = TypeVar("T")
@@ -38,6 +41,8 @@ D = TypeVar("D", bound=Description)
 
 # Long runs come back in pieces, so that Ctrl-C keeps what is done and a worker holds little.
 LONGEST_PIECE = 20_000  # rows
+PIECE_TIME = 0.5  # s, where progress is shown
+MOST_PEAKS = 800_000
 
 
 class RemoteRun(Generic[D]):
@@ -60,7 +65,8 @@ class RemoteRun(Generic[D]):
         self.time = 0.0
         self.stopped = False
         self._told_of_overflow = False
-        self._pieces: list[NDArray[np.float64]] = []
+        self.on_progress: Callable[[float], None] | None = None  # is told of so many more ms
+        self._rows = RowStore()
         self._found_peaks: list[NDArray[np.float64]] = []
         self._changes: list[dict[str, float | str]] = []
         self._last_logs: dict[str, Log] = {}
@@ -88,14 +94,23 @@ class RemoteRun(Generic[D]):
     def advance(self, duration: float) -> None:
         end = self.time + arguments.not_negative("the time to advance", duration)
         check_size(end, self._interval, len(self.layout.columns) + len(self._voxels))
+        longest = LONGEST_PIECE * self._interval
+        unit = self.experiment.dt if has_membrane(self.experiment) else self._interval
+        piece = duration / 64 if self.on_progress else longest
         while self.time < end and not self.stopped:
-            self._advance_to(min(end, self.time + LONGEST_PIECE * self._interval))
+            before, began = self.time, time.perf_counter()
+            self._advance_to(min(end, before + min(math.ceil(piece / unit) * unit, longest)))
+            if self.on_progress:
+                self.on_progress(self.time - before)
+                piece = (self.time - before) * min(PIECE_TIME / (time.perf_counter() - began), 16)
 
-    def _advance_to(self, time: float) -> None:
-        stretch: RecordedRows = self._ask("advance_to", time)
-        self._pieces.append(stretch.rows)
+    def _advance_to(self, end: float) -> None:
+        stretch: RecordedRows = self._ask("advance_to", end)
+        self._rows.append(stretch.rows)
         self._found_peaks.append(stretch.peaks)
-        self.time, self.stopped = time, stretch.stopped
+        if sum(map(len, self._found_peaks)) > MOST_PEAKS:
+            self._found_peaks = [peaks.at_most(self.peaks(), MOST_PEAKS // 4)]
+        self.time, self.stopped = end, stretch.stopped
 
     def overflow(self) -> Overflow | None:
         return first_overflow(self._logs().values()) if self.stopped else None
@@ -128,7 +143,7 @@ class RemoteRun(Generic[D]):
     @property
     def frame(self) -> pd.DataFrame:
         self.warn_of_overflow()
-        frame = traces.trace(self.rows().copy(), self.layout.columns, self._interval)
+        frame = traces.trace(self._rows.rows(copy=True), self.layout.columns, self._interval)
         attrs = frames.attributes(self._log()) | {"changes": list(self._changes)}
         attrs["units"] = self.layout.units(self.experiment, "molecules")
         if self.experiment.cell:
@@ -180,9 +195,7 @@ class RemoteRun(Generic[D]):
         return equations
 
     def rows(self) -> NDArray[np.float64]:
-        if len(self._pieces) > 1:
-            self._pieces = [np.concatenate(self._pieces)]
-        return self._pieces[0]
+        return self._rows.rows()
 
     def peaks(self) -> NDArray[np.float64]:
         self._found_peaks = [np.concatenate(self._found_peaks)]

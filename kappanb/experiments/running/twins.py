@@ -20,6 +20,11 @@ def is_possible(experiment: Description) -> bool:
     return not program_of(experiment.model).geometry
 
 
+def has_stand_in(experiment: Description, error: BaseException) -> bool:
+    """Whether the mean of noisy runs is to take the place of the twin that raised this."""
+    return bool(experiment.mean_of) and isinstance(error, NoTwin)
+
+
 def why_lost(error: BaseException, briefly: bool = False) -> str:
     cause = error.cause if briefly and isinstance(error, KappaError) else str(error)
     if isinstance(error, NoTwin):

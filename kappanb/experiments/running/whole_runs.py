@@ -7,12 +7,17 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from kappanb.experiments.description.fields import Description, check_runnable
+import pandas as pd
+
+from kappanb.experiments.description.fields import Description, check_runnable, sample_count
+from kappanb.experiments.results import traces
 from kappanb.experiments.results.columns import check_same_cell
 from kappanb.experiments.results.paired import TRACES, PairedTraces
+from kappanb.experiments.results.statistics import Statistics, padded
 from kappanb.experiments.running import twins
 from kappanb.experiments.running.cores import usable_cores
 from kappanb.experiments.running.pool import POOL, BorrowedWorkers, WorkerPool
+from kappanb.experiments.running.progress import TimeBar
 from kappanb.experiments.running.remote import RemoteRun
 
 
@@ -24,8 +29,10 @@ def finished_run(
     workers: WorkerPool | BorrowedWorkers = POOL,
     changes: Sequence[Mapping[str, Any]] = (),
     with_peaks: bool = False,
+    bar: TimeBar | None = None,
 ) -> RemoteRun[Any]:
     with contextlib.closing(RemoteRun(experiment, seed, engine, key, workers, with_peaks)) as run:
+        run.on_progress = bar.update if bar else None
         for change in changes:
             run.advance(max(change["t"] - run.time, 0.0))
             run.set(change["name"], change["value"])
@@ -39,33 +46,77 @@ def run_with_twin(
     engine: str,
     twin: bool,
     changes: Sequence[Mapping[str, Any]] = (),
+    progress: bool = False,
 ) -> PairedTraces:
     """Side by side, where there is a core for each."""
-    workers = BorrowedWorkers(POOL)
+    workers, is_paired = BorrowedWorkers(POOL), twin and engine != "deterministic"
+    is_paired = is_paired and twins.is_possible(experiment)
+    bar = TimeBar(experiment.duration * (2 if is_paired else 1))
+    shown = bar if progress else None
 
     def finished(engine: str) -> RemoteRun[Any]:
-        return finished_run(experiment, seed, engine, (), workers, changes, with_peaks=True)
+        return finished_run(experiment, seed, engine, (), workers, changes, True, shown)
 
-    if engine == "deterministic":
-        return paired(experiment, seed, engine, {"deterministic": finished(engine)})
-    if not (twin and twins.is_possible(experiment)):
-        return paired(experiment, seed, engine, {"noisy": finished(engine)})
-    check_runnable(experiment, engine)
-    with ThreadPoolExecutor(1) as beside:
+    def companion() -> RemoteRun[Any] | pd.DataFrame:
         try:
-            early = beside.submit(finished, "deterministic") if usable_cores() > 1 else None
-            runs = {"noisy": finished(engine)}
+            return finished("deterministic")
+        except twins.FAULTS as error:
+            if not twins.has_stand_in(experiment, error):
+                raise
+        bar.total = experiment.duration * (1 + (experiment.mean_of or 0))
+        return mean_of_runs(experiment, seed, engine, workers, changes, shown)
+
+    check_runnable(experiment, engine)
+    mean = None
+    with contextlib.closing(bar), ThreadPoolExecutor(1) as beside:
+        try:
+            early = beside.submit(companion) if is_paired and usable_cores() > 1 else None
+            runs = {engine if engine == "deterministic" else "noisy": finished(engine)}
             try:
-                runs["deterministic"] = early.result() if early else finished("deterministic")
+                other = early.result() if early else companion() if is_paired else None
             except twins.FAULTS as error:
                 twins.warn(twins.why_lost(error))
+            else:
+                if isinstance(other, RemoteRun):
+                    runs["deterministic"] = other
+                else:
+                    mean = other
         finally:
             workers.dismiss()  # a twin whose noisy run has failed, or was interrupted
-    return paired(experiment, seed, engine, runs)
+    return paired(experiment, seed, engine, runs, mean)
+
+
+def mean_of_runs(
+    experiment: Description,
+    seed: int,
+    engine: str,
+    workers: WorkerPool | BorrowedWorkers = POOL,
+    changes: Sequence[Mapping[str, Any]] = (),
+    bar: TimeBar | None = None,
+) -> pd.DataFrame:
+    """What stands in for the twin: the mean of `experiment.ensemble(experiment.mean_of, seed)`."""
+
+    def finished(number: int) -> RemoteRun[Any]:
+        return finished_run(experiment, seed, engine, (0, number), workers, changes, bar=bar)
+
+    statistics, threads = Statistics(), ThreadPoolExecutor(usable_cores())
+    try:
+        for run in threads.map(finished, range(experiment.mean_of or 1)):
+            columns = run.layout.columns
+            statistics.add(padded(run.rows(), sample_count(experiment), len(columns)), sketch=False)
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+    mean = traces.trace(statistics.mean(), columns, experiment.interval)
+    mean.attrs = {"runs": statistics.runs, "units": run.layout.units(experiment, "molecules")}
+    return mean
 
 
 def paired(
-    experiment: Description, seed: int, engine: str, runs: Mapping[str, RemoteRun[Any]]
+    experiment: Description,
+    seed: int,
+    engine: str,
+    runs: Mapping[str, RemoteRun[Any]],
+    mean: pd.DataFrame | None = None,
 ) -> PairedTraces:
     """A result on one index: a trace that a $STOP ended first goes on as NaN."""
     noisy, deterministic = (runs[name].frame if name in runs else None for name in TRACES)
@@ -74,6 +125,10 @@ def paired(
         if len(noisy) != len(deterministic):
             index = max(noisy.index, deterministic.index, key=len)
             noisy, deterministic = noisy.reindex(index), deterministic.reindex(index)
+    if noisy is not None and mean is not None and len(noisy) < len(mean):
+        noisy = noisy.reindex(mean.index)
     voxels = runs["noisy"].voxels if "noisy" in runs else None
     peaks = {name: run.peaks() for name, run in runs.items()}
-    return PairedTraces(experiment, seed, engine, noisy, deterministic, voxels, _peaks=peaks)
+    return PairedTraces(
+        experiment, seed, engine, noisy, deterministic, voxels, _peaks=peaks, mean=mean
+    )
