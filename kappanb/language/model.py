@@ -26,6 +26,7 @@ from kappanb.language.kappa.parser import parse
 from kappanb.language.languages import BNGL, KAPPA, Overrides
 from kappanb.language.program import MS_PER_UNIT as MS_PER_UNIT
 from kappanb.language.program import Program, Update
+from kappanb.language.sbml import writer as sbml_writer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -320,6 +321,31 @@ class Model:
         ['pair: A(x) + A(x) -> A(x!1).A(x!1) 2*0.5']
         """
         return bngl_writer.write(self._program, self.time_units)
+
+    def to_sbml(self) -> str:
+        """The model's reaction network, with its present values, as SBML level 3.
+
+        It has the twin's ODEs. Amounts are in molecules, and time is in the model's own units.
+        Each observable is a species or a parameter under its name, made into an id if it is none.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        NetworkTooLarge
+            If the network has no end, or is too large.
+        KappaError
+            For what SBML cannot say, such as an infinite rate.
+
+        Examples
+        --------
+        >>> model = kn.Model.from_text("%init: 9 A()  'decay' A()- @ 0.1  %obs: 'A' |A()|")
+        >>> '<species id="A" compartment="compartment" initialAmount="9"' in model.to_sbml()
+        True
+        """
+        return sbml_writer.write(self._program, self.time_units)
 
     def __str__(self) -> str:
         return self.to_kappa()

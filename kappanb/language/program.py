@@ -11,6 +11,8 @@ from kappanb.language.expressions import (
     HORIZON,
     Count,
     Expression,
+    Number,
+    Operation,
     Variable,
     chosen,
     rewritten,
@@ -71,6 +73,18 @@ class Intervention:
     # Its effects make its condition false, so it may fire again in the same instant.
     latched: bool = False
 
+    @property
+    def disarms_itself(self) -> bool:
+        """As one that stands for an event does, also once it has been printed as Kappa."""
+        tests = [self.condition]
+        if isinstance(self.condition, Operation) and self.condition.operator == "&&":
+            tests += self.condition.operands
+        last = {effect.name: effect.value for effect in self.effects if isinstance(effect, Update)}
+        zeroed = (name for name, value in last.items() if value == Number(0.0))
+        return self.latched or any(
+            Operation(">", (Variable(name), Number(0.0))) in tests for name in zeroed
+        )
+
     def expressions(self) -> Iterator[Expression]:
         yield self.condition
         yield self.repeat
@@ -107,7 +121,9 @@ class Program:
     units: dict[str, str] = field(default_factory=dict, compare=False)  # of variables
     notes: list[str] = field(default_factory=list, compare=False)  # printed above its Kappa
     rounds_to_nearest: bool = False  # a noisy run's initial amounts; Kappa rounds them up
-    is_network: bool = False  # no agent has a site, and counts of any size are allowed
+    # No agent has a site. Counts may have any size, and in the twin a negative rate runs backward.
+    is_network: bool = False
+    may_go_negative: bool = False  # an amount, in the twin
     # Why it has no stochastic meaning
     twin_only: list[tuple[str, Place]] = field(default_factory=list, compare=False)
     # In Kappa, all that its seeds lead to, if some rule or observable holds only for these

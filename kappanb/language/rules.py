@@ -40,7 +40,6 @@ class Rule:
     place: Place | None = field(default=None, compare=False, repr=False)
     # SpatialKappa's transport: the arrow as written, with any locations that stand alone
     transport: str = ""
-    is_signed: bool = False  # in the twin its rate may be negative, and it then runs backward
 
     def expressions(self) -> Iterator[Expression]:
         yield self.rate

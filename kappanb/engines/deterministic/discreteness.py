@@ -88,26 +88,12 @@ def no_twin_for(feature: str, place: Place | None) -> NoTwin:
 
 def _follows_events(program: Program, mod: Intervention) -> bool:
     """Whether the value of a repeated $UPDATE depends on how often, or just when, it is made."""
-    if mod.alarm or mod.repeat == FALSE or _disarms_itself(mod):
+    if mod.alarm or mod.repeat == FALSE or mod.disarms_itself:
         return False
     updates = [effect for effect in mod.effects if isinstance(effect, Update)]
     targets = {Variable(update.name) for update in updates}
     parts = program.expanded(update.value for update in updates)
     return any(p in targets or p == Operation("T") or isinstance(p, Count | Token) for p in parts)
-
-
-def _disarms_itself(mod: Intervention) -> bool:
-    """As one that stands for an event does, also once it has been printed as Kappa."""
-    is_conjunction = isinstance(mod.condition, Operation) and mod.condition.operator == "&&"
-    tests = (
-        mod.condition.operands if isinstance(mod.condition, Operation) and is_conjunction else ()
-    )
-    last = {effect.name: effect.value for effect in mod.effects if isinstance(effect, Update)}
-    zero = Number(0.0)
-    return mod.latched or any(
-        value == zero and Operation(">", (Variable(name), zero)) in (mod.condition, *tests)
-        for name, value in last.items()
-    )
 
 
 def _check_events(program: Program, expressions: Iterable[Expression], place: Place | None) -> None:

@@ -27,6 +27,8 @@ from kappanb.native import Memory, Struct
 
 Vector = NDArray[np.float64]
 MOST_FIRINGS_AT_ONCE = 50  # of one %mod
+# Beside moles of one species, a billionth of a molecule of another is lost in rounding.
+MOLE, SMALLEST_SHARE = 6e23, 1e-21
 NEGLIGIBLE = 1e-9  # molecules, below which a species is not listed
 
 
@@ -41,6 +43,13 @@ class DeterministicEngine(CompiledEngine):
         self._fired_at = [deque[float](maxlen=MOST_FIRINGS_AT_ONCE) for _ in tables.conditions]
         super().__init__(tables, system.port, system.sheet, system.agenda)
         self._begin(start)
+
+    def _carry_out(self, application: Apply) -> None:
+        super()._carry_out(application)
+        if self._tables.plan.program.is_network:
+            largest = abs(self._amounts[: self._system.unknowns]).max(initial=0.0)
+            floor = min(largest, MOLE) * SMALLEST_SHARE
+            self._system.absolute_tolerance = max(self._system.absolute_tolerance, floor)
 
     def close(self) -> None:
         """All its memory is Python's."""

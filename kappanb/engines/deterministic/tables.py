@@ -149,7 +149,7 @@ class DeterministicTables(Tables):
             feedback=memory.array(Int32, rank[steering]),
             readout=readout.matrix(len(rows), memory),
             readout_cells=memory.array(Int32, self._readout),
-            counts=len(self.formulas.counted),
+            counts=self._never_negative(),
             rates_read_state=not read.isdisjoint(self._readout),
             rates_read_time=TIME in read,
             rates_read_voltage=VOLTAGE in read,
@@ -172,6 +172,13 @@ class DeterministicTables(Tables):
         )
         self._rates = list(self._rate_structs())
         self._ions = [self._ion(index) for index in range(len(self.plan.ions))]
+
+    def _never_negative(self) -> int:
+        """So many rows of the readout, counts first, read as 0 when the solver undershoots."""
+        program = self.plan.program
+        if program.is_network:
+            return 0 if program.may_go_negative else len(self._readout)
+        return len(self.formulas.counted)
 
     def _stoichiometry(self) -> Entries:
         """Unknowns, in the network's order, by the reactions of all groups."""
@@ -204,7 +211,7 @@ class DeterministicTables(Tables):
         for group in self.groups:
             stop = first + len(group.reactions)
             order = max([len(reaction.reactants) for reaction in group.reactions])
-            signed = group.token is not None or self.rules[group.rule].is_signed
+            signed = group.token is not None or self.plan.program.is_network
             varies = bool(group.rate.inputs)
             yield Rate(group.rate.formula, group.uncapped, first, stop, order, signed, varies)
             first = stop

@@ -20,7 +20,7 @@ from kappanb.language.expressions import (
 )
 
 ZERO, ONE = Number(0.0), Number(1.0)
-HIGHEST_POWER = 12  # of those that are taken apart into factors
+HIGHEST_POWER = 4  # of those that are taken apart into factors
 
 
 def of(operator: str, *operands: Expression) -> Operation:
@@ -41,6 +41,11 @@ def times(*factors: Expression, over: Iterable[Expression] = ()) -> Expression:
 
     above, below = multiplied(factors), multiplied(over)
     return above if below == ONE else of("/", above, below)
+
+
+def sealed(formula: Expression) -> Expression:
+    """The same value, as one factor that no `Product` takes apart."""
+    return of("+", formula)
 
 
 def nearest_whole(amount: Expression) -> Expression:

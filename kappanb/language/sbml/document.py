@@ -24,6 +24,8 @@ OPERANDS = 5_000
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 _CORE = re.compile(r"http://www\.sbml\.org/sbml/level([0-9])(/version[0-9](/core)?)?")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version[0-9]+/(\w+)/version[0-9]+")
+_START_TAG = re.compile(r"""<(?:[^>"']|"[^"]*"|'[^']*')*+>""")
+_ATTRIBUTE = re.compile(r"""(?<=\s)([^\s=]++)\s*=\s*("[^"]*"|'[^']*')""")
 _DRAWING_PACKAGES = ("layout", "render", "groups")  # they change no equation
 
 
@@ -130,6 +132,7 @@ class _Screen:
         space, _, tag = name.rpartition(" ")
         if not self.open:
             self.check_root(space, tag)
+            self.pass_over_requirements()
         elif not self.passing:
             self.children[-1] += 1
             if self.children[-1] > OPERANDS and self.open[-1] in ("apply", "piecewise"):
@@ -151,7 +154,7 @@ class _Screen:
         if self.passing and self.passing[0] == len(self.open):
             start, stop = self.passing[1], self.place.offset
             # Expat reports the end of <empty/> after it, and any other at its end tag.
-            opening = re.compile(r"""<(?:[^>"']|"[^"]*"|'[^']*')*+>""").match(self.text, start)
+            opening = _START_TAG.match(self.text, start)
             if not (opening and opening[0].endswith("/>")):
                 stop = self.text.index(">", stop) + 1
             self.passed.append((start, stop))
@@ -165,6 +168,15 @@ class _Screen:
             raise KappaError(f"<sbml> has the unknown namespace '{space}'", self.place)
         if core[1] not in "23":
             raise unsupported(f"SBML level {core[1]}; levels 2 and 3 are read", self.place)
+
+    def pass_over_requirements(self) -> None:
+        """A package counts where it is used. Many files declare one and leave it at that."""
+        opening = _START_TAG.match(self.text, self.place.offset)
+        for found in _ATTRIBUTE.finditer(self.text, *opening.span()) if opening else ():
+            if found[1].endswith(":required") or (
+                _PACKAGE.fullmatch(found[2][1:-1]) and found[1].startswith("xmlns:")
+            ):
+                self.passed.append(found.span())
 
     def check_packages(self, names: Iterable[str]) -> None:
         for name in names:

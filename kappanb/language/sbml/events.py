@@ -94,7 +94,7 @@ class Event:
         return self._mod(
             of("&&", *tests) if tests[1:] else tests[0],
             *([] if self._element.getUseValuesFromTriggerTime() else remember),
-            Update(self.waiting.name, total([self.waiting, Number(-1.0)])),
+            Update(self.waiting.name, total([self.waiting, negated(ONE)])),
             *self._assignments(values, is_noisy),
         )
 

@@ -11,17 +11,19 @@ from kappanb.language.expressions import (
     Expression,
     Number,
     Operation,
+    Token,
     Variable,
     constant,
     negated,
 )
-from kappanb.language.sbml.algebra import ZERO, Product, Prover, cancelled, total
+from kappanb.language.sbml.algebra import ZERO, Product, Prover, cancelled, sealed, total
 from kappanb.language.sbml.document import Document, Element
 from kappanb.language.sbml.outline import Outline
 from kappanb.language.sbml.quantities import Quantities
 from kappanb.language.sbml.units import Units
 
 MOST_TERMS = 64  # of a law that is multiplied out
+MOST_ORDER = 8  # of a law that is taken apart: so high a power of 1e23 molecules does not overflow
 MOST_LOOKUPS = 20  # of assignment rules, in the search for its terms
 
 
@@ -44,6 +46,12 @@ class Flow:
         if isinstance(used, Number) and isinstance(made, Number):
             return Number(made.value - used.value)
         return total([made, ZERO if used == ZERO else negated(used)])
+
+    def can_overdraw(self, prover: Prover) -> bool:
+        """Whether, in the twin, it may take a species below 0."""
+        facts = prover.facts(self.rate)
+        spent = {name for name in self.tokens if not prover.facts(self.change(name)).is_nonnegative}
+        return not (facts.is_nonnegative and spent <= facts.vanishes_with)
 
     @property
     def tokens(self) -> list[str]:
@@ -73,6 +81,11 @@ def net_flow(
         return {name: _folded(total(amounts)) for name, amounts in terms.items()}
 
     law = quantities.law(reaction)
+    if (
+        sum(abs(n) for part, n in Product.of(law).powers.items() if isinstance(part, Token))
+        > MOST_ORDER
+    ):
+        law = sealed(law)
     rate = cancelled(law, quantities.per_unit(events), over=[quantities.time_scale])
     used, made = map(molecules, sides)
     place = document.place(reaction)
@@ -100,14 +113,7 @@ def one_way_flows(net: Flow, prover: Prover, variables: dict[str, Expression]) -
     if not (ahead and back):
         return [net]
     flows = [replace(net, rate=_summed(ahead), is_reversible=False), net.reversed(_summed(back))]
-    for flow in flows:
-        facts = prover.facts(flow.rate)
-        spent = {
-            token for token in flow.used if not prover.facts(flow.change(token)).is_nonnegative
-        }
-        if not (facts.is_nonnegative and spent <= facts.vanishes_with):
-            return [net]
-    return flows
+    return [net] if any(flow.can_overdraw(prover) for flow in flows) else flows
 
 
 def _summed(terms: list[Product]) -> Expression:
@@ -134,7 +140,7 @@ class _Expansion:
             if power % 2 and not self._prover.facts(factor).is_nonnegative
         ]
         match open_factors:
-            case [(Operation("+", parts) as factor, 1)] if len(parts) <= self._terms_left:
+            case [(Operation("+", parts) as factor, 1)] if 1 < len(parts) <= self._terms_left:
                 self._terms_left -= len(parts)
             case [(Variable(name) as factor, 1)] if self._can_look_up(name):
                 self._lookups_left -= 1

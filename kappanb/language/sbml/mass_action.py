@@ -5,8 +5,7 @@ Both are mere counts to the engines. Agents are quicker, and a token can take an
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 
 from kappanb.language.diagnostics import Place
 from kappanb.language.expressions import Expression, Number, Token, by_engine, constant
@@ -21,26 +20,6 @@ MOST_AGENTS = 6  # on a side of a rule
 def _whole(amount: Expression) -> int | None:
     is_whole = isinstance(amount, Number) and amount.value >= 0 and amount.value.is_integer()
     return int(amount.value) if isinstance(amount, Number) and is_whole else None
-
-
-def _is_spent(flow: Flow, token: str, prover: Prover) -> bool:
-    return not prover.facts(flow.change(token)).is_nonnegative
-
-
-def possibly_negative(flows: list[Flow], prover: Prover, known: Iterable[str]) -> set[str]:
-    """The tokens that the twin may take below 0, given some that it may."""
-    found, downstream = list(known), defaultdict[str, list[str]](list)
-    for flow in flows:
-        facts = prover.facts(flow.rate)
-        changed = [token for token in flow.tokens if flow.change(token) != ZERO]
-        for token in changed:
-            runs_out = _is_spent(flow, token, prover) and token not in facts.vanishes_with
-            found += [token] if runs_out or not facts.is_nonnegative else []
-        for token in facts.reads:
-            downstream[token] += changed
-    for token in found:
-        found += downstream.pop(token, [])
-    return set(found)
 
 
 def beyond_mass_action(flow: Flow) -> Iterator[str]:
@@ -97,7 +76,6 @@ def as_rule(flow: Flow, agents: Collection[str], prover: Prover, is_noisy: bool)
         by_engine(_propensity(flow, plain, tokens, prover), plain) if is_noisy else plain,
         name=flow.name,
         place=flow.place,
-        is_signed=left == right,
     )
 
 

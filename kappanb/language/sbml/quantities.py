@@ -23,8 +23,8 @@ from kappanb.language.sbml.units import Units
 MOLECULES_PER_UNIT = "molecules per unit"
 # A compartment's size is a placeholder if a unit of substance in it is under a molecule per µl.
 THINNEST = 1e-9  # molecules per µm³
-# The twin's absolute tolerance is meant for molecules, so other tokens start at about this size.
-TOKEN_SIZE = 1e6
+# The twin's absolute tolerance is meant for molecules, so any other token starts far above it.
+TOKEN_SIZE = 1e15
 
 
 class Quantities:
@@ -33,6 +33,7 @@ class Quantities:
         self._translator = Translator(document)
         self.variables: dict[str, Expression] = {}
         self.places: dict[str, Place] = {}
+        self.declared_units: dict[str, str] = {}  # of variables, by the file's names for them
         self._waiting: deque[tuple[str, Callable[[], Expression]]] = deque()
         self._taken = {*outline.elements, *COUPLED_VARIABLES}
         self._names: dict[tuple[str, ...], str] = {}
@@ -66,6 +67,8 @@ class Quantities:
         if name not in self.places:
             self.places[name] = self._document.place(owner)
             self._waiting.append((name, definition))
+            if unit := self._units.name_of(owner):
+                self.declared_units[name] = unit
         return Variable(name)
 
     def finish(self) -> None:
@@ -170,8 +173,8 @@ class Quantities:
         if id_ in self._outline.species and self.is_stored(id_):
             return Token(self.name(id_)), times(*self.per_value(id_))
         size = abs(_attribute(self._outline.elements[id_]) or 0.0)
-        power = -math.floor(math.log10(size)) if 1e-200 < size < math.inf else 3
-        scale = TOKEN_SIZE * 10.0 ** max(power, -6)
+        power = -math.floor(math.log10(size)) if 1e-200 < size < 1e200 else 3
+        scale = TOKEN_SIZE * 10.0**power
         return Token(self.new_name(id_, "scaled")), Number(float(f"{scale:.1g}"))
 
     def stoichiometry(self, reference: Element, at_start: bool = False) -> Expression:

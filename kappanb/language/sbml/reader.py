@@ -24,6 +24,8 @@ from kappanb.language.sbml.outline import Outline
 from kappanb.language.sbml.quantities import Quantities
 from kappanb.language.sbml.units import Units
 
+RATE_RULE = "rate rule of "  # how the name of each such rule begins
+
 
 def read(source: Source, time_units: str | None, molecules_per_unit: float | None) -> Program:
     """An option that is None is left to the file."""
@@ -64,7 +66,10 @@ class _Reader:
             for flow in laws.one_way_flows(net, prover, formulas.variables)
         ]
         twin_only = self._twin_only(flows, prover)
-        agents = self._agents(flows, prover, resets)
+        given = (*self.starts.items(), *resets)
+        signed = {name for name, amount in given if not prover.facts(amount).is_nonnegative}
+        tokens = signed.union(dict(resets), *map(mass_action.beyond_mass_action, flows))
+        agents = dict.fromkeys(name for name in self.reactive if name not in tokens)
         is_noisy = not twin_only
         rules = [mass_action.as_rule(flow, agents, prover, is_noisy) for flow in flows]
         mods = events.interventions(self.events, self.document, formulas, prover, is_noisy)
@@ -82,9 +87,12 @@ class _Reader:
             ),
             time_units=self.units.time_units,
             volume=prover.values.get("vol"),
+            units=quantities.declared_units,
             notes=self._notes(twin_only),
             rounds_to_nearest=True,
             is_network=True,
+            may_go_negative=bool(signed or self.rate_rules)
+            or any(flow.can_overdraw(prover) for flow in flows),
             twin_only=twin_only,
         )
         return self._checked(program, agents)
@@ -116,9 +124,8 @@ class _Reader:
             (),
             (TokenChange(ONE, token),),
             cancelled(quantities.number(element), scale, over=[quantities.time_scale]),
-            name=f"rate rule of {id_}",
+            name=f"{RATE_RULE}{id_}",
             place=self.document.place(element),
-            is_signed=True,
         )
 
     def _follow_starts(self) -> None:
@@ -139,20 +146,6 @@ class _Reader:
             message = f"{cause}. That has no stochastic meaning, so only the twin can be run"
             self.document.warn("twin only", message, place)
         return causes
-
-    def _agents(
-        self, flows: list[laws.Flow], prover: Prover, resets: list[tuple[str, Expression]]
-    ) -> dict[str, None]:
-        """In the file's order."""
-        signed = [
-            name
-            for name, start in (*self.starts.items(), *resets)
-            if name not in self.reactive or not prover.facts(start).is_nonnegative
-        ]
-        tokens = mass_action.possibly_negative(flows, prover, signed)
-        tokens.update(name for name, _ in resets)
-        tokens.update(token for flow in flows for token in mass_action.beyond_mass_action(flow))
-        return dict.fromkeys(name for name in self.reactive if name not in tokens)
 
     def _initial(self, name: str, is_agent: bool, is_noisy: bool) -> Apply:
         amount, place = self.starts[name], self.quantities.places.get(name)

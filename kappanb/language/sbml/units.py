@@ -51,6 +51,13 @@ class Units:
         name = compartment.getUnits() or self._default("volume") or "litre"
         return self._worth(name, {"length": 3})
 
+    def name_of(self, element: Element) -> str:
+        """What the file calls the unit of a parameter or a compartment, if it gives one."""
+        if element.getElementName() not in ("parameter", "localParameter", "compartment"):
+            return ""
+        definition = self._model.getUnitDefinition(element.getUnits())
+        return str((definition.getName() if definition else "") or element.getUnits())
+
     def _default(self, quantity: str) -> str:
         if self._model.getLevel() > 2:
             return str(getattr(self._model, f"get{quantity.title()}Units")())
