@@ -50,7 +50,7 @@ Attribute = str | float | bool | None
 class Markup:
     def __init__(self, **attributes: Attribute) -> None:
         self._root = Element("sbml", xmlns=_SBML, level="3", version="2")
-        self._model = child(self._root, "model", **attributes)
+        self._model = child(self._root, "model", None, **attributes)
         self._lists = {name: Element(name) for name in _LISTS.values()}
 
     def add(self, tag: str, formula: Expression | None = None, **attributes: Attribute) -> Element:
