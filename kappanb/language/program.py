@@ -121,9 +121,8 @@ class Program:
     units: dict[str, str] = field(default_factory=dict, compare=False)  # of variables
     notes: list[str] = field(default_factory=list, compare=False)  # printed above its Kappa
     rounds_to_nearest: bool = False  # a noisy run's initial amounts; Kappa rounds them up
-    # No agent has a site. Counts may have any size, and in the twin a negative rate runs backward.
-    is_network: bool = False
-    may_go_negative: bool = False  # an amount, in the twin
+    is_network: bool = False  # no agent has a site, and counts of any size are allowed
+    may_go_negative: bool = False  # in the twin: an amount, or a rate, which then runs backward
     # Why it has no stochastic meaning
     twin_only: list[tuple[str, Place]] = field(default_factory=list, compare=False)
     # In Kappa, all that its seeds lead to, if some rule or observable holds only for these

@@ -211,7 +211,7 @@ class DeterministicTables(Tables):
         for group in self.groups:
             stop = first + len(group.reactions)
             order = max([len(reaction.reactants) for reaction in group.reactions])
-            signed = group.token is not None or self.plan.program.is_network
+            signed = group.token is not None or self.plan.program.may_go_negative
             varies = bool(group.rate.inputs)
             yield Rate(group.rate.formula, group.uncapped, first, stop, order, signed, varies)
             first = stop

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from kappanb.language.arithmetic import ONE, ZERO, of, product
 from kappanb.language.expressions import (
     TIME,
     Expression,
@@ -19,28 +20,11 @@ from kappanb.language.expressions import (
     negated,
 )
 
-ZERO, ONE = Number(0.0), Number(1.0)
 HIGHEST_POWER = 4  # of those that are taken apart into factors
 
 
-def of(operator: str, *operands: Expression) -> Operation:
-    return Operation(operator, operands)
-
-
-def total(terms: Iterable[Expression]) -> Expression:
-    kept = tuple(term for term in terms if term != ZERO)
-    return Operation("+", kept) if kept[1:] else kept[0] if kept else ZERO
-
-
 def times(*factors: Expression, over: Iterable[Expression] = ()) -> Expression:
-    """The product as it stands, but for factors of 1."""
-
-    def multiplied(parts: Iterable[Expression]) -> Expression:
-        kept = tuple(part for part in parts if part != ONE)
-        return Operation("*", kept) if kept[1:] else kept[0] if kept else ONE
-
-    above, below = multiplied(factors), multiplied(over)
-    return above if below == ONE else of("/", above, below)
+    return product(factors, over)
 
 
 def sealed(formula: Expression) -> Expression:
@@ -63,12 +47,12 @@ class Product:
 
     @classmethod
     def of(cls, *factors: Expression, over: Iterable[Expression] = ()) -> Product:
-        product = cls()
+        result = cls()
         for factor in factors:
-            product.include(factor, 1)
+            result.include(factor, 1)
         for factor in over:
-            product.include(factor, -1)
-        return product
+            result.include(factor, -1)
+        return result
 
     def include(self, factor: Expression, power: int) -> None:
         match factor:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
+from kappanb.language.arithmetic import ONE, ZERO, of, total, truth
 from kappanb.language.expressions import (
     TIME,
     TRUE,
@@ -26,18 +27,8 @@ from kappanb.language.expressions import (
 )
 from kappanb.language.program import Apply, Effect, Intervention, Program, Update
 from kappanb.language.rules import Rule, TokenChange
-from kappanb.language.sbml.algebra import (
-    ONE,
-    ZERO,
-    Prover,
-    cancelled,
-    nearest_whole,
-    of,
-    times,
-    total,
-)
+from kappanb.language.sbml.algebra import Prover, cancelled, nearest_whole, times
 from kappanb.language.sbml.document import Document, Element
-from kappanb.language.sbml.mathml import as_condition
 from kappanb.language.sbml.outline import Outline
 from kappanb.language.sbml.quantities import Quantities
 
@@ -58,7 +49,7 @@ class Event:
         self.name = element.getId() or f"event {number}"
         self.place = document.place(element)
         trigger, priority = element.getTrigger(), element.getPriority()
-        self.trigger = rewritten(as_condition(quantities.formula(trigger)), _met_early)
+        self.trigger = rewritten(truth(quantities.formula(trigger)), _met_early)
         has_priority = priority is not None and priority.isSetMath()
         self.priority = quantities.number(priority) if has_priority else None
         self.values = {

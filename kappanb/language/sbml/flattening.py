@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 
+from kappanb.language.arithmetic import total
 from kappanb.language.diagnostics import KappaError, NetworkTooLarge
 from kappanb.language.expressions import (
     TIME,
@@ -20,7 +21,7 @@ from kappanb.language.network.generation import Reaction, program_network
 from kappanb.language.network.species import Species, to_kappa
 from kappanb.language.patterns import Agent, Pattern, components
 from kappanb.language.program import Program
-from kappanb.language.sbml.algebra import times, total
+from kappanb.language.sbml.algebra import times
 
 LONGEST_STEM = 60  # of an id that is made from a name
 

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from kappanb.language.arithmetic import ZERO, total
 from kappanb.language.diagnostics import Place
 from kappanb.language.expressions import (
     Expression,
@@ -16,7 +17,7 @@ from kappanb.language.expressions import (
     constant,
     negated,
 )
-from kappanb.language.sbml.algebra import ZERO, Product, Prover, cancelled, sealed, total
+from kappanb.language.sbml.algebra import Product, Prover, cancelled, sealed
 from kappanb.language.sbml.document import Document, Element
 from kappanb.language.sbml.outline import Outline
 from kappanb.language.sbml.quantities import Quantities

@@ -7,11 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
+from kappanb.language.arithmetic import ZERO, of, total
 from kappanb.language.diagnostics import Place
 from kappanb.language.expressions import Expression, Number, Token, by_engine, constant
 from kappanb.language.patterns import Agent, Side
 from kappanb.language.rules import Rule, TokenChange
-from kappanb.language.sbml.algebra import ZERO, Product, Prover, cancelled, of, total
+from kappanb.language.sbml.algebra import Product, Prover, cancelled
 from kappanb.language.sbml.laws import Flow
 
 MOST_AGENTS = 6  # on a side of a rule

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from kappanb.language import limits
+from kappanb.language.arithmetic import FUNCTIONS, ONE, ZERO, number, of, truth
 from kappanb.language.diagnostics import KappaError, suggest
 from kappanb.language.expressions import (
     FALSE,
@@ -16,15 +17,15 @@ from kappanb.language.expressions import (
     Expression,
     Number,
     Operation,
-    is_boolean,
     negated,
 )
-from kappanb.language.sbml.algebra import ONE, ZERO, of
 from kappanb.language.sbml.document import Document, Element, libsbml
 
 TWO = Number(2.0)
 UNDEFINED = of("/", ZERO, ZERO)
 LARGEST_FACTORIAL = 170
+
+Unary = Callable[[Expression], Expression]
 
 
 class Scope(NamedTuple):
@@ -35,61 +36,12 @@ class Scope(NamedTuple):
     time: Expression
 
 
-def as_number(value: Expression) -> Expression:
-    return of("?", value, ONE, ZERO) if is_boolean(value) else value
-
-
-def as_condition(value: Expression) -> Expression:
-    return value if is_boolean(value) else of("<>", value, ZERO)
-
-
 def _minus(a: Expression, b: Expression) -> Expression:
     return of("+", a, negated(b))
 
 
 def _inverse(x: Expression) -> Expression:
     return of("/", ONE, x)
-
-
-def _sinh(x: Expression) -> Expression:
-    return of("/", _minus(of("exp", x), of("exp", negated(x))), TWO)
-
-
-def _cosh(x: Expression) -> Expression:
-    return of("/", of("+", of("exp", x), of("exp", negated(x))), TWO)
-
-
-def _tanh(x: Expression) -> Expression:
-    """In a form that does not overflow."""
-    return _minus(ONE, of("/", TWO, of("+", of("exp", of("*", TWO, x)), ONE)))
-
-
-def _arcsin(x: Expression) -> Expression:
-    return of("atan", of("/", x, of("sqrt", _minus(ONE, of("^", x, TWO)))))
-
-
-def _arccos(x: Expression) -> Expression:
-    return _minus(Number(math.pi / 2), _arcsin(x))
-
-
-def _arcsinh(x: Expression) -> Expression:
-    return of("log", of("+", x, of("sqrt", of("+", of("^", x, TWO), ONE))))
-
-
-def _arccosh(x: Expression) -> Expression:
-    return of("log", of("+", x, of("sqrt", _minus(of("^", x, TWO), ONE))))
-
-
-def _arctanh(x: Expression) -> Expression:
-    return of("/", of("log", of("/", of("+", ONE, x), _minus(ONE, x))), TWO)
-
-
-def _floor(x: Expression) -> Expression:
-    return _minus(of("int", x), as_number(of("<", x, of("int", x))))
-
-
-def _ceiling(x: Expression) -> Expression:
-    return of("+", of("int", x), as_number(of(">", x, of("int", x))))
 
 
 def _factorial(x: Expression) -> Expression:
@@ -102,39 +54,39 @@ def _root(degree: Expression, x: Expression) -> Expression:
 
 
 def _either_not_both(a: Expression, b: Expression) -> Expression:
-    return of("<>", as_number(a), as_number(b))
+    return of("<>", number(a), number(b))
 
 
-# By libSBML's names for its nodes
-_UNARY: dict[str, Callable[[Expression], Expression]] = {
-    **{name.upper(): functools.partial(of, name) for name in ("exp", "sin", "cos", "tan")},
-    "LN": lambda x: of("log", x),
-    "ABS": lambda x: of("max", x, negated(x)),
-    "FLOOR": _floor,
-    "CEILING": _ceiling,
-    "FACTORIAL": _factorial,
-    "SEC": lambda x: _inverse(of("cos", x)),
-    "CSC": lambda x: _inverse(of("sin", x)),
-    "COT": lambda x: _inverse(of("tan", x)),
-    "SINH": _sinh,
-    "COSH": _cosh,
-    "TANH": _tanh,
-    "SECH": lambda x: _inverse(_cosh(x)),
-    "CSCH": lambda x: _inverse(_sinh(x)),
-    "COTH": lambda x: _inverse(_tanh(x)),
-    "ARCSIN": _arcsin,
-    "ARCCOS": _arccos,
-    "ARCTAN": lambda x: of("atan", x),
-    "ARCSEC": lambda x: _arccos(_inverse(x)),
-    "ARCCSC": lambda x: _arcsin(_inverse(x)),
-    "ARCCOT": lambda x: of("atan", _inverse(x)),
-    "ARCSINH": _arcsinh,
-    "ARCCOSH": _arccosh,
-    "ARCTANH": _arctanh,
-    "ARCSECH": lambda x: _arccosh(_inverse(x)),
-    "ARCCSCH": lambda x: _arcsinh(_inverse(x)),
-    "ARCCOTH": lambda x: _arctanh(_inverse(x)),
+def _inverted(function: Unary) -> Unary:
+    return lambda x: _inverse(function(x))
+
+
+def _of_inverse(function: Unary) -> Unary:
+    return lambda x: function(_inverse(x))
+
+
+_RECIPROCALS = {
+    "sec": "cos",
+    "csc": "sin",
+    "cot": "tan",
+    "sech": "cosh",
+    "csch": "sinh",
+    "coth": "tanh",
 }
+# By libSBML's names for its nodes
+_UNARY: dict[str, Unary] = {
+    "EXP": FUNCTIONS["exp"],
+    "LN": FUNCTIONS["log"],
+    "ABS": FUNCTIONS["fabs"],
+    "FLOOR": FUNCTIONS["floor"],
+    "CEILING": FUNCTIONS["ceil"],
+    "FACTORIAL": _factorial,
+}
+for _reciprocal, _name in _RECIPROCALS.items():
+    _UNARY[_name.upper()] = FUNCTIONS[_name]
+    _UNARY[_reciprocal.upper()] = _inverted(FUNCTIONS[_name])
+    _UNARY[f"ARC{_name.upper()}"] = FUNCTIONS[f"a{_name}"]
+    _UNARY[f"ARC{_reciprocal.upper()}"] = _of_inverse(FUNCTIONS[f"a{_name}"])
 _BINARY: dict[str, Callable[[Expression, Expression], Expression]] = {
     "MINUS": _minus,
     "DIVIDE": lambda a, b: of("/", a, b),
@@ -236,7 +188,7 @@ class Translator:
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
         if kind in ("INTEGER", "REAL", "REAL_E", "RATIONAL", "NAME_AVOGADRO"):
-            return number(node.getValue())
+            return literal(node.getValue())
         if kind == "DELAY":
             raise self._document.refusal("the function delay", self._owner)
         children = _children(node, kind)
@@ -270,7 +222,7 @@ class Translator:
         return value
 
 
-def number(value: float) -> Expression:
+def literal(value: float) -> Expression:
     return UNDEFINED if math.isnan(value) else Number(float(value))
 
 
@@ -287,7 +239,7 @@ def _children(node: Element, kind: str) -> list[Element]:
 
 
 def _applied(kind: str, operands: list[Expression]) -> Expression | None:
-    numbers, conditions = list(map(as_number, operands)), list(map(as_condition, operands))
+    numbers, conditions = list(map(number, operands)), list(map(truth, operands))
     match kind, len(operands):
         case "PLUS" | "TIMES", _:
             return _joined(kind, numbers)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from typing import NamedTuple
 
+from kappanb.language.arithmetic import ONE, ZERO, of, total
 from kappanb.language.diagnostics import KappaWarning, unsupported
 from kappanb.language.expressions import (
     FALSE,
@@ -21,7 +22,7 @@ from kappanb.language.expressions import (
 )
 from kappanb.language.network.generation import net_change
 from kappanb.language.program import Apply, Intervention, Report, Update
-from kappanb.language.sbml.algebra import ONE, ZERO, of, times, total
+from kappanb.language.sbml.algebra import times
 from kappanb.language.sbml.flattening import Flattened
 
 Word = Token | Variable

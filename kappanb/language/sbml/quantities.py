@@ -11,12 +11,13 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 
+from kappanb.language.arithmetic import ONE, ZERO, number, of, total
 from kappanb.language.diagnostics import Place, suggest
 from kappanb.language.expressions import TIME, Expression, Number, Token, Variable, negated
 from kappanb.language.program import COUPLED_VARIABLES
-from kappanb.language.sbml.algebra import ONE, ZERO, cancelled, of, times, total
+from kappanb.language.sbml.algebra import cancelled, times
 from kappanb.language.sbml.document import Document, Element
-from kappanb.language.sbml.mathml import Scope, Translator, as_number, number
+from kappanb.language.sbml.mathml import Scope, Translator, literal
 from kappanb.language.sbml.outline import Outline
 from kappanb.language.sbml.units import Units
 
@@ -104,13 +105,13 @@ class Quantities:
         return self._translator.translate(owner, scope)
 
     def number(self, owner: Element, at_start: bool = False) -> Expression:
-        return as_number(self.formula(owner, at_start))
+        return number(self.formula(owner, at_start))
 
     def law(self, reaction: Element, at_start: bool = False) -> Expression:
         law = reaction.getKineticLaw()
         if law is None or not law.isSetMath():
             return ZERO
-        return as_number(self.formula(law, at_start, reaction))
+        return number(self.formula(law, at_start, reaction))
 
     def value(self, id_: str, at_start: bool = False) -> Expression:
         """What an id means in a formula."""
@@ -238,7 +239,7 @@ class Quantities:
 
     def _stated(self, element: Element) -> Expression:
         if (value := _attribute(element)) is not None:
-            return number(value)
+            return literal(value)
         kind = element.getElementName()
         if kind in ("compartment", "speciesReference"):
             what = f"size of '{element.getId()}'" if kind == "compartment" else "stoichiometry"

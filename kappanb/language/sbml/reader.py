@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from kappanb.language.arithmetic import ONE
 from kappanb.language.diagnostics import Place, Source
 from kappanb.language.expressions import (
     Count,
@@ -18,7 +19,7 @@ from kappanb.language.patterns import Agent
 from kappanb.language.program import Apply, Program
 from kappanb.language.rules import Rule, TokenChange
 from kappanb.language.sbml import events, laws, mass_action
-from kappanb.language.sbml.algebra import ONE, Prover, cancelled, nearest_whole
+from kappanb.language.sbml.algebra import Prover, cancelled, nearest_whole
 from kappanb.language.sbml.document import Document
 from kappanb.language.sbml.outline import Outline
 from kappanb.language.sbml.quantities import Quantities

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 
 from kappanb.language import counters
+from kappanb.language.arithmetic import ZERO
 from kappanb.language.diagnostics import unsupported
 from kappanb.language.expressions import (
     TIME,
@@ -21,7 +22,7 @@ from kappanb.language.expressions import (
 from kappanb.language.network.generation import Reaction
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule
-from kappanb.language.sbml.algebra import ZERO, times
+from kappanb.language.sbml.algebra import times
 from kappanb.language.sbml.flattening import Flattened
 from kappanb.language.sbml.markup import Markup, child
 from kappanb.language.sbml.mods_as_events import Changes, as_event

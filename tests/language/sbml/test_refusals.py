@@ -116,7 +116,7 @@ def test_a_long_chain_of_rules_is_read():
         assigned=chain,
         initial={"A": "x0"},
     )
-    assert twin(text, 1)["A"].iloc[0] == 1200
+    assert kn.simulate(read(text), 0)["A"].iloc[0] == 1200
 
 
 NAMED = DECAY.replace('id="decay"', 'id="decay" name="µ “é”"')

@@ -1,0 +1,70 @@
+"""How many of an ion there are, free and bound. The change in that is the ion's current.
+
+A network has no bonds: a species that binds calcium gives way to another. So what each holds is
+read from the reactions. A species holds what was bound into it, and what it can give back.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from kappanb.language.arithmetic import product, total
+from kappanb.language.expressions import Count, Expression, Number, Token, constant
+from kappanb.language.patterns import Agent
+from kappanb.language.program import Program
+from kappanb.language.rules import Rule
+
+# A species, and those whose contents it has together
+Composition = tuple[str, dict[str, int]]
+
+
+def ion_total(program: Program, ion: str) -> Expression:
+    """For a program as it was read, in which the ion may still be a token."""
+    if not program.is_network:
+        return Count((Agent(ion),))
+
+    def count(name: str) -> Expression:
+        return Token(name) if name in program.tokens and name != ion else Count((Agent(name),))
+
+    contents = ion_contents(program, ion).items()
+    return total(product([Number(float(held)), count(name)]) for name, held in contents)
+
+
+def ion_contents(program: Program, ion: str) -> dict[str, int]:
+    """A cycle that makes ions, as a channel's does, would give its members ever more. Then only
+    binding is believed, and if that too has no end, nothing."""
+    bound: list[Composition] = []
+    released: list[Composition] = []
+    for used, made in map(_net_sides, program.rules):
+        if made.total() == 1 and used.total() > 1:
+            bound.append((next(iter(made)), used))
+        if used.total() == 1:
+            released.append((next(iter(used)), made))
+    return _least(bound + released, ion) or _least(bound, ion) or {ion: 1}
+
+
+def _net_sides(rule: Rule) -> tuple[Counter[str], Counter[str]]:
+    change = Counter(agent.name for agent in rule.right if agent)
+    change.subtract(agent.name for agent in rule.left if agent)
+    for amount, token in rule.tokens:
+        value = constant(amount)
+        if value is None or not value.is_integer():
+            return Counter(), Counter()
+        change[token.name] += int(value)
+    return -change, +change
+
+
+def _least(compositions: list[Composition], ion: str) -> dict[str, int] | None:
+    """The least contents that cover every composition, as by Bellman and Ford."""
+    contents = {ion: 1}
+    for _ in range(len({whole for whole, _ in compositions}) + 1):
+        before = dict(contents)
+        for whole, parts in compositions:
+            held = sum(n * contents.get(part, 0) for part, n in parts.items())
+            if whole != ion and held > contents.get(whole, 0):
+                contents[whole] = held
+        if contents == before:
+            return contents
+        if max(contents.values()) > 1e6:
+            break
+    return None
