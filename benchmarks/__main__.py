@@ -7,6 +7,7 @@ from pathlib import Path
 
 from benchmarks import (
     coupled,
+    diffusion,
     fitting,
     growth,
     protocols,
@@ -33,6 +34,9 @@ BENCHMARKS = {
         coupled.twin,
         coupled.both_traces,
         coupled.idle_step,
+        diffusion.voxels,
+        diffusion.rxd_twin,
+        diffusion.many_compartments,
         fitting.pump_fit,
         rules_alone.interventions,
         rules_alone.rule_edit,

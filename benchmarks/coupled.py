@@ -8,7 +8,7 @@ import kappanb as kn
 from benchmarks.report import check_same, row, seconds
 
 
-def _against_spatialkappa(name: str, experiment: kn.Experiment, twin: bool, need: str) -> None:
+def against_spatialkappa(name: str, experiment: kn.Experiment, twin: bool, need: str) -> None:
     """The peer's time leaves out starting Java and loading the model."""
     experiment.run(seed=1)
     own = seconds(lambda: experiment.run(seed=1, twin=twin), 9)
@@ -21,11 +21,11 @@ def _against_spatialkappa(name: str, experiment: kn.Experiment, twin: bool, need
 
 def camkii() -> None:
     experiment = kn.examples.camkii_spine().with_values({"duration": 600})
-    _against_spatialkappa("CaMKII, noisy, 600 ms", experiment, False, ">= 100")
+    against_spatialkappa("CaMKII, noisy, 600 ms", experiment, False, ">= 100")
 
 
 def pump() -> None:
-    _against_spatialkappa("Pump at 1 µm, both traces", kn.examples.calcium_pump(), True, ">= 20")
+    against_spatialkappa("Pump at 1 µm, both traces", kn.examples.calcium_pump(), True, ">= 20")
 
 
 def twin() -> None:

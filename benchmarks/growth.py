@@ -35,7 +35,7 @@ def mixture_megabytes(model):
 """
 
 
-def _measured(code: str) -> list[float]:
+def measured(code: str) -> list[float]:
     done = subprocess.run(
         [sys.executable, "-c", _PREAMBLE + code], capture_output=True, text=True, check=True
     )
@@ -53,24 +53,24 @@ def _nanoseconds_per_event(runs: list[tuple[kn.Model, float]], settling: float =
     return np.median([[cost(*run) for run in runs] for _ in range(7)], axis=0).tolist()
 
 
-def _growth_row(work: str, small: float, large: float, unit: str, need: str) -> None:
+def growth_row(work: str, small: float, large: float, unit: str, need: str) -> None:
     row(work, f"{large:.3g} {unit}, from {small:.3g} {unit}", large / small, "×", need)
 
 
 def gel() -> None:
     """From when the gel has set."""
     costs = _nanoseconds_per_event([(models.gel(n), 5e5 / n) for n in (3000, 30_000)], settling=20)
-    _growth_row("A gel: an event, with 10× the agents", *costs, "ns", "<= 3")
+    growth_row("A gel: an event, with 10× the agents", *costs, "ns", "<= 3")
 
 
 def many_rules() -> None:
     costs = _nanoseconds_per_event([(models.switches(rules), 300) for rules in (120, 1200)])
-    _growth_row("One kind: an event, with 10× the rules", *costs, "ns", "<= 4")
+    growth_row("One kind: an event, with 10× the rules", *costs, "ns", "<= 4")
     memory = (
-        _measured(f"print(mixture_megabytes(models.switches({rules}, 300_000))[0])")[0]
+        measured(f"print(mixture_megabytes(models.switches({rules}, 300_000))[0])")[0]
         for rules in (120, 1200)
     )
-    _growth_row("One kind: memory, with 10× the rules", *memory, "MB", "<= 3")
+    growth_row("One kind: memory, with 10× the rules", *memory, "MB", "<= 3")
 
     def tables(model: kn.Model) -> float:
         """`timeit` holds back the garbage collector, which only the larger would set off."""
@@ -79,21 +79,21 @@ def many_rules() -> None:
 
     both = [models.switches(rules, 1) for rules in (1200, 4800)]
     times = np.median([[tables(model) for model in both] for _ in range(5)], axis=0)
-    _growth_row("One kind: tables, with 4× the rules", *times, "s", "<= 5")
+    growth_row("One kind: tables, with 4× the rules", *times, "s", "<= 5")
 
 
 def larger_models() -> None:
     sizes = (12, 12_000), (12, 120_000), (120, 12_000)
     base, *costs = _nanoseconds_per_event([(models.scaffold(*s), 2e6 / s[1]) for s in sizes])
     for what, cost in zip(("agents", "rules and kinds"), costs, strict=True):
-        _growth_row(f"An event, with 10× the {what}", base, cost, "ns", "<= 2")
+        growth_row(f"An event, with 10× the {what}", base, cost, "ns", "<= 2")
     memory = {
-        size: _measured(f"print(*mixture_megabytes(models.scaffold{size}))")
+        size: measured(f"print(*mixture_megabytes(models.scaffold{size}))")
         for size in ((12, 100_000), (12, 1_000_000), (120, 100_000))
     }
     (small, _), (many, whole), (ruled, _) = memory.values()
     for what, used in {"agents": many, "rules and kinds": ruled}.items():
-        _growth_row(f"Memory, with 10× the {what}", small, used, "MB", "<= 10")
+        growth_row(f"Memory, with 10× the {what}", small, used, "MB", "<= 10")
     row(
         "A million agents, a process without pandas",
         f"{many:.0f} MB of it is the mixture",
@@ -108,7 +108,7 @@ def long_run() -> None:
 with kn.examples.camkii_spine().with_values({{"every": 10}}).start(seed=1) as run:
     run.advance({})
     print(megabytes(psutil.Process(run._remote.worker.process.pid)))"""
-    [short], [long] = (_measured(code.format(duration)) for duration in (6000, 60_000))
+    [short], [long] = (measured(code.format(duration)) for duration in (6000, 60_000))
     row(
         "Worker's memory, 60 s over 6 s",
         f"{long:.0f} MB, from {short:.0f} MB",
@@ -137,7 +137,7 @@ def measure(count):
 _, before = measure(1)
 seconds, after = measure({})
 print(seconds, after - before)"""
-    (few_time, few_memory), (time_, memory) = (_measured(code.format(n)) for n in (25, 100))
+    (few_time, few_memory), (time_, memory) = (measured(code.format(n)) for n in (25, 100))
     row(
         "Time, 100 spines over 25",
         f"{time_:.2f} s, from {few_time:.2f} s",

@@ -5,6 +5,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - "anywidget>=0.9.13"
       - "bqplot>=0.13.1"
       - "cloudpickle>=3.0"
       - "ipywidgets>=8.1.2"

@@ -7,14 +7,14 @@ import math
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from kappanb import arguments
-from kappanb.coupling import mechanisms, neuron_internals
+from kappanb.coupling import diffusing, mechanisms, neuron_internals
 from kappanb.coupling.compartment import Compartment, CompartmentSpec
 from kappanb.coupling.ion_styles import OwnedIon
 from kappanb.coupling.kernel.step import NERNST_OF_NOTHING
@@ -36,6 +36,7 @@ class AttachedSection:
     compartments: list[Compartment] = field(default_factory=list)
     owned: dict[str, OwnedIon] = field(default_factory=dict)
     stream_key: tuple[int, ...] = ()
+    parts: tuple[str, ...] = ()
 
     @property
     def section(self) -> Any:
@@ -59,8 +60,10 @@ class Attachment:
         sections: list[Any],
         seed: int | None,
         key: tuple[int, ...] = (),
+        parts: Sequence[tuple[str, ...]] | None = None,
     ) -> None:
-        """`key` tells apart the runs of an ensemble, which share a seed."""
+        """`key` tells apart the runs of an ensemble, which share a seed. `parts` has the names
+        by which `initial` may know each section."""
         self.spec = spec
         self.seed = seed
         self.recorded: dict[str, Compartment] = {}  # by segment, since the last finitialize
@@ -70,10 +73,12 @@ class Attachment:
         self._started = False
         names: Counter[str] = Counter()
         self.sections = []
-        for section in sections:
+        self._tissue: diffusing.Tissue | None = None
+        for number, section in enumerate(sections):
             names[name := section.name()] += 1
             unique = name if names[name] == 1 else f"{name}#{names[name]}"
             self.sections.append(AttachedSection(h.SectionList([section]), unique))
+            self.sections[-1].parts = parts[number] if parts else ()
         self._make_room()
         # Separate attachments with one seed must not share their noise.
         taken = {other.number for other in attachments() if other.fixed_seed == seed}
@@ -171,6 +176,8 @@ class Attachment:
         self._bind(fresh=False)
 
     def _bind(self, fresh: bool) -> None:
+        if self.spec.diffusion:
+            self._join(fresh)
         for attached in self.sections:
             if (section := attached.section) is None:
                 attached.close()
@@ -190,6 +197,28 @@ class Attachment:
                 compartment.bind_ions(
                     segment, attached.owned.values(), self.also_shown(segment), fresh
                 )
+
+    def _join(self, fresh: bool) -> None:
+        """Start all the segments together, or check that they are as they were then."""
+        held = [(each, *at) for each, section in self.live() for at in enumerate(section)]
+        segments = [segment for _, _, segment in held]
+        tissue = diffusing.Tissue.of(segments, self.spec.border)
+        if not fresh:
+            if tissue != self._tissue:
+                raise RuntimeError(
+                    "not supported: changing the size or the connections of segments within a run "
+                    "with diffusion; call h.finitialize() afterwards"
+                )
+            return
+        self._tissue = tissue
+        contents = [
+            diffusing.contents_of(self.spec, [segment], attached.parts)
+            for attached, _, segment in held
+        ]
+        streams = [self._stream(attached, index) for attached, index, _ in held]
+        joined = diffusing.compartments(self.spec, segments, tissue, contents, contents, streams)
+        for (attached, _, segment), compartment in zip(held, joined, strict=True):
+            attached.compartments.append(self._recorded(attached, segment, compartment))
 
     def _claim_ions(self, attached: AttachedSection, section: Any, at_start: bool) -> None:
         names = self.owned(section)
@@ -219,10 +248,17 @@ class Attachment:
             warnings.warn(message, KappaWarning, stacklevel=1)
 
     def _new_compartment(self, attached: AttachedSection, index: int, segment: Any) -> Compartment:
+        stream = self._stream(attached, index)
+        compartment = Compartment.alone(self.spec, segment, stream, attached.parts)
+        return self._recorded(attached, segment, compartment)
+
+    def _stream(self, attached: AttachedSection, index: int) -> np.random.SeedSequence:
         key = (*self._key, *attached.stream_key, index)
-        compartment = Compartment(
-            self.spec, segment, np.random.SeedSequence(self.seed, spawn_key=key)
-        )
+        return np.random.SeedSequence(self.seed, spawn_key=key)
+
+    def _recorded(
+        self, attached: AttachedSection, segment: Any, compartment: Compartment
+    ) -> Compartment:
         compartment.patch.shared = self.shares_with_rxd
         label = f"{attached.name}({segment.x:g})"
         while label in self.recorded:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,11 +14,17 @@ from kappanb.coupling import mechanisms, savestate
 from kappanb.coupling.attachment import Attachment
 from kappanb.coupling.compartment import CompartmentSpec
 from kappanb.coupling.ions import (
+    carriers,
     check_column_names,
+    check_parts,
     check_settable,
+    checked_border,
+    checked_diffusion,
     checked_initial,
     checked_ions,
+    initial_in,
     membrane_columns,
+    valences,
 )
 from kappanb.coupling.membrane import membrane
 from kappanb.engines import frames
@@ -229,13 +236,15 @@ def attach(
     model: Model,
     sections: Any,
     *,
-    ions: Mapping[str, int] | None = None,
-    initial: Mapping[str, float] | None = None,
+    ions: Mapping[str, int | str | tuple[str, int]] | None = None,
+    initial: Mapping[str, float | Mapping[Any, float]] | None = None,
     seed: int | None = None,
     engine: str = "stochastic",
     every: float | None = None,
     settle: float = 0.0,
     expose: Iterable[str] = (),
+    diffusion: Mapping[str, float] | None = None,
+    border: str = "sealed",
 ) -> Chemistry:
     """Run a model's rules in each segment of some sections, in the NEURON that you run yourself.
 
@@ -245,10 +254,12 @@ def attach(
         The rules. Its variables 'vol' (µm³), 'area' (µm²) and 'V' (mV) follow each segment.
     sections : Section, or a list of them
         Each segment gets a chemistry, and noise, of its own.
-    ions : dict of str to int, optional
+    ions : dict, optional
         The agents that cross the membrane, with their valence. Mechanisms' currents feed them.
-    initial : dict of str to float, optional
-        In mM, in the place of the %init of these agents, tokens or observed complexes.
+        For an agent with a name of its own, write {"ca": "Ca"}, or {"zn": ("Zinc", 2)}.
+    initial : dict of str to float or dict, optional
+        In mM, in the place of the %init of these agents, tokens or observed complexes. A dict
+        gives it by section, or by section's name; those left out start at 0.
     seed : int, optional
         With one, each `h.finitialize` starts the same run again.
     engine : {"stochastic", "deterministic", "spatialkappa"}
@@ -260,6 +271,12 @@ def attach(
     expose : list of str
         Observables to show as concentrations in mM, as `seg.Pi` shows 'P'. One that a mechanism
         reads is shown by itself.
+    diffusion : dict of str to float, optional
+        The agents' coefficients, in µm²/ms. A complex moves between connected segments at the
+        lowest of its agents', and an agent that is left out is fixed.
+    border : {"sealed", "reservoir"}
+        What diffusion meets at a section with no rules. A reservoir stays at the concentrations
+        with which the segment beside it starts.
 
     Returns
     -------
@@ -287,35 +304,57 @@ def attach(
     if program_of(model).geometry:
         raise ValueError("not supported: a model with voxels in attach; use an Experiment")
     exposed = (expose,) if isinstance(expose, str) else tuple(expose)
+    chosen = listed_sections(sections)
     spec = CompartmentSpec(
         model,
-        checked_ions(model, ions),
-        checked_initial(model, initial),
+        valences(crossing := checked_ions(model, ions)),
+        _by_numbers(checked_initial(model, initial), chosen),
         engine,
         every=0.0 if every is None else arguments.positive("every", every),
         settle=arguments.not_negative("settle", settle),
         exposed=exposed,
+        carriers=carriers(crossing),
+        diffusion=checked_diffusion(model, diffusion),
+        border=checked_border(border),
     )
-    check_amounts_apart(model, spec.initial)
+    if spec.diffusion and engine == "spatialkappa":
+        raise ValueError('not supported: diffusion= on engine="spatialkappa"')
+    if border != "sealed" and not spec.diffusion:
+        raise ValueError("border is for diffusion=, and nothing diffuses")
+    check_amounts_apart(model, initial_in(spec.initial, ())[0])
     check_column_names(model, membrane_columns(spec.ions))
     for name in exposed:
         if name not in model.observables:
             raise ValueError(f"there is no observable '{name}'{suggest(name, model.observables)}")
-    chosen = listed_sections(sections)
-    valences = dict.fromkeys(exposed) | dict(spec.ions)
-    for name, valence in valences.items():
+    shown = dict.fromkeys(exposed) | dict(spec.ions)
+    for name, valence in shown.items():
         mechanisms.register_ion(name, valence)
     for section in chosen:
-        mechanisms.check_no_writer(section, valences)
+        mechanisms.check_no_writer(section, shown)
     if engine == "deterministic":
         spec.check_twin()
-    attachment = Attachment(spec, chosen, None if seed is None else arguments.count("seed", seed))
+    seed = None if seed is None else arguments.count("seed", seed)
+    attachment = Attachment(spec, chosen, seed, parts=[(str(n),) for n in range(len(chosen))])
     for section in chosen:
-        for name in valences:
+        for name in shown:
             section.insert(f"{name}_ion")
     savestate.register()
     attachment.warn_of_mismatches()
     return Chemistry(attachment)
+
+
+def _by_numbers(initial: dict[str, Any], sections: list[Any]) -> dict[str, Any]:
+    """With each section known by its place in the list, which does not keep it alive."""
+    numbers = defaultdict(list)
+    for number, section in enumerate(sections):
+        numbers[section].append(str(number))
+        numbers[section.name()].append(str(number))
+    for name, by_part in initial.items():
+        if isinstance(by_part, dict):
+            for part in by_part.keys() - numbers.keys():
+                check_parts({name: {part: 0.0}}, [section.name() for section in sections])
+            initial[name] = {at: mM for part, mM in by_part.items() for at in numbers[part]}
+    return initial
 
 
 def listed_sections(sections: Any) -> list[Any]:

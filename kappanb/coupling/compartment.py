@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from kappanb.coupling import units
 from kappanb.coupling.ion_styles import OwnedIon
+from kappanb.coupling.ions import Initial, initial_in
 from kappanb.coupling.kernel import hook
 from kappanb.coupling.kernel.state import Gate, IonFlux, Patch, Probe, Reversal
 from kappanb.coupling.neuron_internals import h, range_variable
 from kappanb.coupling.volumes import volume_of
-from kappanb.engines.engine import start_engine
+from kappanb.engines.engine import Engine, start_engine
 from kappanb.engines.plan import Start
 from kappanb.engines.signals import Signal
+from kappanb.engines.spatial.space import SpaceEngine
 from kappanb.language.model import Model, program_of
 from kappanb.native import Array, Memory, copying
 
@@ -32,7 +34,7 @@ class CompartmentSpec:
 
     model: Model
     ions: Mapping[str, int]
-    initial: Mapping[str, float]  # mM
+    initial: Initial
     engine: str
     every: float = 0.0
     settle: float = 0.0
@@ -44,6 +46,9 @@ class CompartmentSpec:
     exposed: tuple[str, ...] = ()  # observables that are concentrations, whoever reads them
     extremes: bool = False  # of each interval, beside its last value
     horizon: float = math.inf  # ms, for [Tmax]
+    diffusion: Mapping[str, float] = field(default_factory=dict)  # µm²/ms
+    carriers: tuple[str, ...] = ()  # the ions' agents, if they have other names
+    border: str = "sealed"
     driven: tuple[tuple[str, Signal], ...] = ()  # variables, each with a signal that it follows
 
     @property
@@ -51,32 +56,31 @@ class CompartmentSpec:
         return self.model.observables + self.also_observed
 
     def start(self, amounts: Mapping[str, float]) -> Start:
-        ions = tuple(self.ions)
+        ions = self.carriers or tuple(self.ions)
         whole = self.engine != "deterministic"
         given = self.model, ions, amounts, True, self.also_observed, self.horizon, whole
         return Start.of(*given, driven=self.driven)
+
+    def geometry_variables(self, volume: float, area: float) -> dict[str, float]:
+        variables = program_of(self.model).variables if self.sets_geometry else {}
+        return {name: size for name, size in (("vol", volume), ("area", area)) if name in variables}
 
     def check_twin(self) -> None:
         """Raise now what the deterministic engine would raise inside finitialize."""
         from kappanb.engines.deterministic.tables import tables_for
 
-        tables_for(self.start(self.initial).plan)
+        tables_for(self.start(dict.fromkeys(self.initial, 0.0)).plan)
 
 
 class Compartment:
-    def __init__(self, spec: CompartmentSpec, segment: Any, stream: np.random.SeedSequence) -> None:
+    def __init__(
+        self, spec: CompartmentSpec, segment: Any, engine: Engine, space: SpaceEngine | None = None
+    ) -> None:
+        """With `space`, the engine is one of its compartments."""
         self.spec = spec
         self._place = str(segment)
-        volume = _checked_volume(segment)
-        self.geometry = self._geometry_variables(volume, segment.area())
-        per_mM = units.MOLECULES_PER_MM_UM3 * volume
-        amounts = {name: mM * per_mM for name, mM in spec.initial.items()}
-        start = spec.start(amounts)
-        values = {**start.values, **self.geometry}
-        start = replace(
-            start, values=values, voltage=segment.v, settling=spec.settle, entry=spec.entry
-        )
-        self.engine = start_engine(spec.engine, start, stream)
+        self.geometry = spec.geometry_variables(checked_volume(segment), segment.area())
+        self.engine, self.space = engine, space
         self._memory, self._bound_memory = Memory(), Memory()
         self.patch = self._new_patch()
         hook.command.address  # noqa: B018  Loaded now: a finalizer is no place to compile.
@@ -84,11 +88,31 @@ class Compartment:
         self.take_stock()
         self.bind(segment)
 
+    @classmethod
+    def alone(
+        cls,
+        spec: CompartmentSpec,
+        segment: Any,
+        stream: np.random.SeedSequence,
+        parts: Collection[Any] = (),
+    ) -> Compartment:
+        """One that exchanges with no other. `initial` may know it by any of `parts`."""
+        volume = checked_volume(segment)
+        per_mM = units.MOLECULES_PER_MM_UM3 * volume
+        everywhere, here = initial_in(spec.initial, parts)
+        start = spec.start({name: mM * per_mM for name, mM in (everywhere | here).items()})
+        values = {**start.values, **spec.geometry_variables(volume, segment.area())}
+        start = replace(
+            start, values=values, voltage=segment.v, settling=spec.settle, entry=spec.entry
+        )
+        return cls(spec, segment, start_engine(spec.engine, start, stream))
+
     def _new_patch(self) -> Patch:
         """In memory of its own, so that two threads do not write to one cache line."""
         spec, memory = self.spec, self._memory
         patch: Patch = memory.zeros(Patch, 1)[0]
         patch.port, patch.first_free = self.engine.port, len(spec.observables)
+        patch.advancing = (self.space or self.engine).port
         crossings = (
             IonFlux(
                 valence=valence,
@@ -104,13 +128,9 @@ class Compartment:
         patch.recording.highest = memory.array(float, [-math.inf] * extremes)
         return patch
 
-    def _geometry_variables(self, volume: float, area: float) -> dict[str, float]:
-        variables = program_of(self.spec.model).variables if self.spec.sets_geometry else {}
-        return {name: size for name, size in (("vol", volume), ("area", area)) if name in variables}
-
     def bind(self, segment: Any) -> None:
         """Find the segment's data and measure it anew. Molecules stay as they are."""
-        patch, volume = self.patch, _checked_volume(segment)
+        patch, volume = self.patch, checked_volume(segment)
         patch.voltage = range_variable(segment, "v")
         patch.capacitance = range_variable(segment, "cm")
         patch.node = segment.node_index()
@@ -118,9 +138,9 @@ class Compartment:
         patch.per_mM = units.MOLECULES_PER_MM_UM3 * volume
         for crossing in patch.crossings:
             crossing.per_current = units.charges_per_ms(patch.area) / (crossing.valence or 1)
-        geometry = self._geometry_variables(volume, patch.area)
+        geometry = self.spec.geometry_variables(volume, patch.area)
         for name, size in geometry.items():
-            if size != self.geometry[name]:
+            if size != self.geometry[name] and not self.space:
                 self.engine.set(name, size)
         self.geometry = geometry
 
@@ -198,13 +218,14 @@ class Compartment:
         self.patch.recording.every = self.spec.every
 
     def rows(self) -> Table:
-        """The recording: t, v, the currents of the charged ions, the observables, the voxels."""
+        """The recording: t, v, the currents of the charged ions, the observables, and any outputs
+        beyond a plan's, such as voxels."""
         ions, observables = len(self.spec.ions), len(self.spec.model.observables)
         end = 2 + ions + len(self.engine.port.outputs)
         currents = [2 + i for i, valence in enumerate(self.spec.ions.values()) if valence]
         shown = range(2 + ions, 2 + ions + observables)
-        voxels = range(end - len(self.engine.voxels), end)
-        return self._table()[:, [0, 1, *currents, *shown, *voxels]]
+        others = range(2 + 3 * ions + len(self.spec.observables), end)
+        return self._table()[:, [0, 1, *currents, *shown, *others]]
 
     def extremes(self) -> tuple[Table, Table]:
         """For each row, the lowest and highest of v and each observable since the row before."""
@@ -220,7 +241,7 @@ class Compartment:
         )
 
 
-def _checked_volume(segment: Any) -> float:
+def checked_volume(segment: Any) -> float:
     if not (volume := volume_of(segment)) > 0:
         raise ValueError(f"{segment} has no volume to hold the rules")
     return volume

@@ -44,6 +44,11 @@ def python_function(name: str) -> int:
     return ctypes.cast(getattr(ctypes.pythonapi, name), _POINTER).value or 0
 
 
+def is_split() -> bool:
+    """Whether ParallelContext.multisplit has joined pieces that the topology shows apart."""
+    return bool(_integer("nrn_multisplit_active_")[0])
+
+
 def _integer(name: str) -> Array[Int32]:
     return Array[Int32](_address(name), 1)
 

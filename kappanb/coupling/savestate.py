@@ -69,7 +69,8 @@ def _restore(data: bytes) -> None:
 def _fingerprint(attachment: Attachment) -> str:
     spec = attachment.spec
     rules = with_origin(spec.model, values=()).to_kappa()
-    options = spec.engine, dict(spec.ions), list(spec.initial), spec.observables
+    options = [spec.engine, dict(spec.ions), list(spec.initial), spec.observables]
+    options += [dict(spec.diffusion), spec.border]
     segments = [len(attached.compartments) for attached in attachment.sections]
     return hashlib.sha256(json.dumps([rules, options, segments]).encode()).hexdigest()
 

@@ -171,19 +171,30 @@ class CompiledEngine(abc.ABC):
         """Fire the interventions that are due now."""
 
     def _begin(self, start: Start) -> None:
+        self._populate(start)
+        if start.settling:
+            self.hold_clock()
+            self.advance(start.settling)
+        self.start_clock(start)
+
+    def _populate(self, start: Start) -> None:
         self.port.voltage = self._values[VOLTAGE] = start.voltage
         for name, value in start.values.items():
             self._shared.formulas.pin(self._sheet, name, value)
         # What jumps at t = 0 does so after the settling.
-        levels = [Signal.level(float(signal.before(0.0))) for signal in start.signals]
-        self._lay_out(levels if start.settling else start.signals)
+        levels = (Signal.level(float(signal.before(0.0))) for signal in start.signals)
+        self._lay_out(list(levels) if start.settling else start.signals)
         value_of(self._sheet, self._everything)
         for initial in self._shared.plan.program.initial:
             self._carry_out(initial)
+
+    def hold_clock(self) -> None:
+        """For the settling."""
+        self._set_clock(0.0, True)
+        self._restart()
+
+    def start_clock(self, start: Start) -> None:
         if start.settling:
-            self._set_clock(0.0, True)
-            self._restart()
-            self.advance(start.settling)
             self._set_clock(0.0, False)
             self._forget_firings()
             self._lay_out(start.signals)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 import weakref
 from collections.abc import Callable, Sequence
@@ -43,8 +44,12 @@ class Voxel(NamedTuple):
     position: tuple[int, ...]
 
     @property
+    def place(self) -> str:
+        return self.compartment + "".join(f"[{i}]" for i in self.position)
+
+    @property
     def label(self) -> str:
-        return f"{self.observable}:{self.compartment}" + "".join(f"[{i}]" for i in self.position)
+        return f"{self.observable}:{self.place}"
 
 
 class Log(NamedTuple):
@@ -95,19 +100,32 @@ def weakly(method: Callable[..., None]) -> Callable[..., None]:
 
 
 def default_engine(model: Model) -> str:
-    return "spatialkappa" if program_of(model).geometry else "stochastic"
+    """The stochastic one, unless the model has voxels that only SpatialKappa can run."""
+    try:
+        check_engine("stochastic", model)
+    except KappaError:
+        return "spatialkappa"
+    return "stochastic"
 
 
 def check_engine(name: str, model: Model) -> None:
     if name not in ENGINES:
         raise ValueError(f"there is no engine {name!r}{suggest(name, ENGINES)}")
     if program_of(model).geometry and name != "spatialkappa":
-        raise KappaError('a model with %compartment or %channel needs engine="spatialkappa"')
+        _spatial("voxel_plan").check(model)
+
+
+def _spatial(name: str) -> Any:
+    """By name like the engines, as it builds on this file."""
+    return importlib.import_module(f"kappanb.engines.spatial.{name}")
 
 
 def start_engine(name: str, start: Start, stream: np.random.SeedSequence) -> Engine:
     check_engine(name, start.plan.model)
-    engine: Engine = importlib.import_module(f"kappanb.engines.{name}.engine").start(start, stream)
+    begin = importlib.import_module(f"kappanb.engines.{name}.engine").start
+    if program_of(start.plan.model).geometry and name != "spatialkappa":
+        begin = functools.partial(_spatial("voxel_engine").VoxelEngine, name)
+    engine: Engine = begin(start, stream)
     return engine
 
 

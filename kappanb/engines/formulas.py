@@ -72,6 +72,7 @@ class Formulas:
     def __init__(self, plan: Plan, memory: Memory, count_cell: CountCell | None = None) -> None:
         """`count_cell` finds or makes the input cell that counts a connected pattern."""
         self.counted: dict[Pattern, int] = {}  # without `count_cell`, a cell for each pattern
+        self.voltages: dict[int, int] = {}  # the cell of each compartment's, where there are many
         self._plan = plan
         self._memory = memory
         self._is_noisy = count_cell is not None
@@ -181,6 +182,9 @@ class Formulas:
     def _operation(self, operation: Operation) -> int:
         if (choice := chosen(operation, self._is_noisy)) is not operation:
             return self.cell(choice)
+        match operation:
+            case Operation("voltage", (Number(compartment),)):
+                return self.voltages.setdefault(int(compartment), self.new_input())
         cells = [self.cell(operand) for operand in operation.operands]
         match operation.operator:
             case "T":

@@ -73,6 +73,11 @@ class Plan:
         return counters.as_sites(program)
 
     @property
+    def moving_rules(self) -> frozenset[int]:
+        """Those that take their complex to another compartment."""
+        return frozenset()
+
+    @property
     def outputs(self) -> list[Expression]:
         """The observables, then each ion's free count, then its total."""
         signatures = self.program.signatures

@@ -16,6 +16,7 @@ __all__ = [
     "calcium_pump",
     "calcium_spread",
     "camkii_spine",
+    "dye_recovery",
     "holoenzyme",
     "plastic_spine",
     "timing_rule",
@@ -77,7 +78,7 @@ def calcium_spread() -> Experiment:
     Returns
     -------
     Experiment
-        10 ms, with the input "pulse". It runs with `engine="spatialkappa"`.
+        10 ms, with the input "pulse" and the voxel observable "calcium".
 
     Examples
     --------
@@ -91,6 +92,38 @@ def calcium_spread() -> Experiment:
         entry="head[0]",
         inputs={"pulse": CalciumPulse(start=1, stop=2, conductance=2e-4)},
         duration=10,
+        every=0.1,
+    )
+
+
+def dye_recovery() -> Experiment:
+    """Bleached dye leaves a thin spine's head through its neck, and bright dye takes its place.
+
+    The time constant is about V·L/(D·A), 20 ms here: the head's volume, times the neck's length,
+    over the dye's coefficient and the neck's cross-section.
+
+    Returns
+    -------
+    Experiment
+        100 ms, with the observables "bright" and "dark". Try "spine.neck_diameter",
+        "spine.neck_length" and "diffusion.dye".
+
+    Examples
+    --------
+    >>> dark = kn.examples.dye_recovery().run(seed=1).deterministic["dark"]
+    >>> round(dark[20.0] / dark[0.0], 1)
+    0.4
+    """
+    across = 0.337  # µm, and as long: 0.03 µm³
+    dendrite = Dendrite(active=False)
+    return Experiment(
+        _rules("dye_recovery.ka"),
+        spine=Spine(
+            across, across, neck_diameter=0.1, neck_length=0.51, neck_slices=4, dendrite=dendrite
+        ),
+        diffusion={"dye": 0.1},
+        initial={"dark": {"head": 0.01}, "bright": {"neck": 0.01, "dendrite": 0.01}},
+        duration=100,
         every=0.1,
     )
 

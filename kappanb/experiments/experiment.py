@@ -44,10 +44,12 @@ class Experiment(Description):
         follow the segment, whatever %var says.
     spine : Spine or None
         The cell whose head holds the rules. With None they run alone, with no membrane.
-    ions : dict of str to int
-        The agents that cross the membrane, with their valence.
-    initial : dict of str to float
-        In mM, in the place of the %init of these agents, tokens or observed complexes.
+    ions : dict
+        The agents that cross the membrane, with their valence, as in {"ca": 2}. For an agent with
+        a name of its own, write {"ca": "Ca"}, or {"zn": ("Zinc", 2)}.
+    initial : dict of str to float or dict
+        In mM, in the place of the %init of these agents, tokens or observed complexes. A dict, as
+        in {"dye": {"head": 0.1}}, gives it by part; parts that are left out start at 0.
     inputs : dict of str to Input
         Pulses, clamps, synapses, channels and waveforms. Each name begins its input's dotted names.
     duration : float
@@ -72,6 +74,11 @@ class Experiment(Description):
         Your own cell, in the place of the spine.
     mean_of : int, optional
         Where the model has no twin, `run` gives the mean of so many further noisy runs instead.
+    diffusion : dict of str to float
+        The agents' coefficients, in µm²/ms. A complex moves at the lowest of its agents', and an
+        agent that is left out is fixed.
+    border : {"sealed", "reservoir"}, optional
+        What diffusion meets at a section of a `cell` that has no rules; by default it is sealed.
 
     Raises
     ------

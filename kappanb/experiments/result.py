@@ -33,7 +33,7 @@ class Result(PairedTraces):
     deterministic : DataFrame or None
         None if the twin was left out, or cannot be had.
     voxels : DataFrame, optional
-        For a spatial model, the count of molecules by time, observable and voxel.
+        For a model with voxels, the first trace's molecules by time, observable and voxel.
     versions : dict of str to str
         Those of the packages that made it.
     mean : DataFrame, optional

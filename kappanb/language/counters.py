@@ -42,6 +42,11 @@ _NO, _YES = "no", "yes"
 _OUT_OF_REACH = 10**10
 
 
+def case_of(rule: str, case: object) -> str:
+    """The name of one of several rules that stand for one of the model's."""
+    return f"{rule}{_CASE}({case})"
+
+
 def rule_of(case: str) -> str:
     """The name of the model's rule, from the name of one of its cases."""
     return case.partition(_CASE)[0]
@@ -171,7 +176,7 @@ class _CountersAsSites:
             rule.rewritten(lambda part: numbers.get(part, part)) if numbers else rule,
             left=tuple(agent and _with(agent, before[at]) for at, agent in enumerate(rule.left)),
             right=tuple(agent and _with(agent, after[at]) for at, agent in enumerate(rule.right)),
-            name=f"{rule.name}{_CASE}({case})" if cases > 1 else rule.name,
+            name=case_of(rule.name, case) if cases > 1 else rule.name,
         )
 
     def _change(self, site: SiteType, old: int, new: int) -> tuple[list[Site], list[Site]]:

@@ -131,6 +131,7 @@ class Program:
     places: dict[str, Place] = field(default_factory=dict, compare=False)  # of variables
     initial_spans: list[tuple[Place, int]] = field(default_factory=list, compare=False)
     start_time_spans: list[tuple[Place, int]] = field(default_factory=list, compare=False)
+    geometry_places: list[Place] = field(default_factory=list, compare=False)
     is_inferred: bool = field(default=False, compare=False)  # it has no %agent or %token
     plotted: list[Expression] = field(default_factory=list, compare=False)
     warnings: list[str] = field(default_factory=list, compare=False)

@@ -68,3 +68,9 @@ def test_calcium_spreads_from_where_it_enters():
     assert (counts.sum(axis=1) == result.noisy["ca"] + result.noisy["bound"]).all()
     assert counts.loc[1.5, :2].sum() > 5 * counts.loc[1.5, 7:].sum()
     assert counts.loc[8:, 7:].sum().sum() > 0.6 * counts.loc[8:, :2].sum().sum()
+
+
+def test_ensembles_of_voxels():
+    spread = kn.examples.calcium_spread().with_values({"duration": 3, "every": 0.5})
+    columns = ["ca", "bound", *(f"head[{x}].calcium" for x in (0, 2, 4, 6))]
+    assert_same_mean(*both(spread, 10, [2, 3], columns))

@@ -50,18 +50,14 @@ def test_what_it_would_give_another_meaning_is_refused(rule, feature):
         kn.simulate(model(f"%init: 1 A(x[1]), B(x[1]) {rule}"), 1, engine=SK)
 
 
-def test_other_engines_point_to_it(engine):
-    with pytest.raises(kn.KappaError, match='needs engine="spatialkappa"'):
-        kn.examples.calcium_spread().run(engine=engine)
-
-
 @pytest.mark.parametrize(
     ("entry", "words"),
     [(None, 'entry="head.0."'), ("head[10]", "no voxel"), ("hed", "did you mean")],
 )
-def test_where_ions_enter_must_be_stated(entry, words):
+@pytest.mark.parametrize("engine", [SK, "stochastic"])
+def test_where_ions_enter_must_be_stated(entry, words, engine):
     with pytest.raises(kn.KappaError, match=words):
-        replace(kn.examples.calcium_spread(), entry=entry).run(engine=SK)
+        replace(kn.examples.calcium_spread(), entry=entry).run(engine=engine)
 
 
 def test_an_archive_with_another_hash_is_not_unpacked(tmp_path):

@@ -92,7 +92,6 @@ def test_the_versions_of_another_installation_are_kept(ensemble, tmp_path):
 @covers("Experiment.ensemble.engine", "Experiment.sweep.engine")
 @pytest.mark.usefixtures("spatialkappa")
 def test_ions_that_cannot_diffuse_stay_where_they_enter():
-    """No other engine runs a model with voxels."""
     rules = model(
         "%agent: ca(x)\n%compartment: head [3]\n%init: 0 :head ca(x)\n"
         "%obs: 'ca' ca(x)\n%obs: voxel 'calcium' :head ca(x?)\n"

@@ -10,9 +10,10 @@ from kappanb.coupling.kernel.barrier import arrive, gather, release
 from kappanb.coupling.kernel.recording import note_extremes, record
 from kappanb.coupling.kernel.state import Coupling, Patch, PatchRef, Thread
 from kappanb.coupling.kernel.step import (
+    currents_to_ions,
     has_finite_currents,
+    ions_to_currents,
     is_overwritten,
-    step,
     thermal_voltage,
     write_concentrations,
 )
@@ -138,8 +139,8 @@ def _prepare(coupling: Coupling, clock: Array[float]) -> None:
 @inlined
 def _run_rules(coupling: Coupling, thread: Thread, members: Array[PatchRef], dt: float) -> None:
     thermal = thermal_voltage(coupling.neuron.celsius[0])
-    for member in members:
-        patch = member.patch
+    for index in range(len(members)):
+        patch = members[index].patch
         if patch.voltage[0] != patch.last_voltage:
             thread.trouble |= 1 << state.RESET
         if is_overwritten(patch):
@@ -148,7 +149,12 @@ def _run_rules(coupling: Coupling, thread: Thread, members: Array[PatchRef], dt:
         if not has_finite_currents(patch):
             thread.trouble |= 1 << state.NOT_FINITE
             return
-        status = step(patch, dt, thermal)
+        currents_to_ions(patch, thermal)
+        if patch.waits:
+            continue
+        status = call(patch.advancing.advance, patch.advancing, dt)
+        for together in range(index - patch.earlier, index + 1):
+            ions_to_currents(members[together].patch, dt, thermal)
         if status == STOPPED:
             thread.trouble |= 1 << state.STOP
         elif status == FAILED:

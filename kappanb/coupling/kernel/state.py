@@ -81,6 +81,9 @@ class Patch(Struct):
     """A segment's membrane and its engine."""
 
     port: Ref[Port]
+    advancing: Ref[Port]  # its own, or that of the space in which it exchanges complexes
+    earlier: int  # so many patches of that space come just before it in a thread's list
+    waits: bool  # and another comes after it
     voltage: Array[float]
     capacitance: Array[float]
     node: int  # within its thread
@@ -94,6 +97,7 @@ class Patch(Struct):
     shared: bool  # with rxd, which writes the same concentrations earlier in the step
     inward: float  # mA/cm2 to add to the right side of NEURON's equations
     conductance: float  # to add to their matrix
+    ionic: float  # the conductance of the gates that ions carry
     last_voltage: float  # where the last step left it
     recording: Recording
 

@@ -2,13 +2,13 @@
 rules for dt, and ions to current.
 
 The charge that NEURON is given is that of the ions that the rules gained or lost. A step touches
-only its own segment, so any thread can take it.
+only its own segment, or those that exchange with it, so any thread can take it.
 """
 
 import math
 
 from kappanb.coupling.kernel.state import IonFlux, Patch
-from kappanb.native import call, inlined, kernel
+from kappanb.native import inlined, kernel
 
 MAGNESIUM_AFFINITY = 2.57  # mM at 0 mV
 MAGNESIUM_DEPTH = 0.96
@@ -63,10 +63,10 @@ def _channel_current(crossing: IonFlux) -> float:
 
 
 @kernel
-def step(patch: Patch, dt: float, thermal: float) -> int:
+def currents_to_ions(patch: Patch, thermal: float) -> None:
     port, ions = patch.port, len(patch.crossings)
     patch.inward = patch.conductance = 0.0
-    ionic = _open_gates(patch, thermal)
+    patch.ionic = _open_gates(patch, thermal)
     port.voltage = patch.voltage[0]
     for ion in range(ions):
         crossing = patch.crossings[ion]
@@ -74,8 +74,10 @@ def step(patch: Patch, dt: float, thermal: float) -> int:
         port.influx[ion] = crossing.supply - outward * crossing.per_current
         crossing.gated = 0.0
 
-    status: int = call(port.advance, port, dt)
 
+@kernel
+def ions_to_currents(patch: Patch, dt: float, thermal: float) -> None:
+    port, ions, ionic = patch.port, len(patch.crossings), patch.ionic
     for ion in range(ions):
         crossing = patch.crossings[ion]
         total = port.outputs[patch.first_free + ions + ion]
@@ -93,7 +95,6 @@ def step(patch: Patch, dt: float, thermal: float) -> int:
     # that would overshoot within one step keeps an implicit part.
     patch.conductance += max(ionic - 1e-3 * patch.capacitance[0] / dt, 0.0)
     write_concentrations(patch, thermal)
-    return status
 
 
 @inlined

@@ -13,7 +13,7 @@ from kappanb.engines.compiled import CompiledEngine
 from kappanb.engines.deterministic.discreteness import doubtful_features, no_twin_for
 from kappanb.engines.deterministic.kernel import loop
 from kappanb.engines.deterministic.kernel.polynomials import value_at
-from kappanb.engines.deterministic.tables import tables_for
+from kappanb.engines.deterministic.tables import DeterministicTables, tables_for
 from kappanb.engines.engine import Complex
 from kappanb.engines.kernel.port import Request
 from kappanb.engines.kernel.sheet import TIME
@@ -33,9 +33,14 @@ NEGLIGIBLE = 1e-9  # molecules, below which a species is not listed
 
 
 class DeterministicEngine(CompiledEngine):
-    def __init__(self, start: Start, stream: np.random.SeedSequence) -> None:
-        self._tables = tables = tables_for(start.plan)
-        for message in doubtful_features(start.plan.program):
+    def __init__(
+        self,
+        start: Start,
+        stream: np.random.SeedSequence,
+        tables: DeterministicTables | None = None,
+    ) -> None:
+        self._tables = tables = tables or tables_for(start.plan)
+        for message in doubtful_features(tables.written):
             warnings.warn(message, KappaWarning, stacklevel=1)
         self._memory = Memory()
         self._system = system = tables.new_system(self._memory)

@@ -30,7 +30,8 @@ from kappanb.engines.deterministic.workspace import allocate
 from kappanb.engines.formulas import Compiled
 from kappanb.engines.kernel.sheet import MULTIPLY, TIME, VOLTAGE
 from kappanb.engines.plan import Plan
-from kappanb.language.network.generation import Reaction
+from kappanb.language.network.generation import Network, Reaction
+from kappanb.language.program import Program
 from kappanb.native import Int32, Memory
 
 Row = Mapping[int, float]
@@ -56,14 +57,18 @@ class RateGroup(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def tables_for(plan: Plan) -> DeterministicTables:
-    return DeterministicTables(plan)
+    return DeterministicTables(plan, checked_network(plan))
+
+
+def checked_network(plan: Plan) -> Network:
+    refuse_discrete_features(plan.program)
+    refuse_at_once(plan)
+    return plan_network(plan)
 
 
 class DeterministicTables(Tables):
-    def __init__(self, plan: Plan) -> None:
-        refuse_discrete_features(plan.program)
-        refuse_at_once(plan)
-        self.network = plan_network(plan)
+    def __init__(self, plan: Plan, network: Network) -> None:
+        self.network = network
         super().__init__(plan)
         species = len(self.network.species)
         self.token_unknowns = {name: species + i for i, name in enumerate(plan.program.tokens)}
@@ -78,6 +83,11 @@ class DeterministicTables(Tables):
         for name, cell in self.formulas.tokens.items():
             self._readout[cell] = {self.token_unknowns[name]: 1}
         self._lay_out()
+
+    @property
+    def written(self) -> Program:
+        """The program to give advice on."""
+        return self.plan.program
 
     def _groups_of(self, index: int) -> Iterable[RateGroup]:
         rule, formulas = self.rules[index], self.formulas
@@ -219,12 +229,20 @@ class DeterministicTables(Tables):
     def _ion(self, index: int) -> Ion:
         [entry] = self.reactions_of[self.first_crossing + 2 * index]
         exits = self.reactions_of[self.first_crossing + 2 * index + 1]
-        rows = (i for i, row in enumerate(self._readout.values()) if entry.products[0] in row)
+        rows = self._rows_reading[entry.products[0]]
         return Ion(
             self.rank[entry.products[0]],
             self.memory.array(Int32, (self.rank[leaving.reactants[0]] for leaving in exits)),
             self.memory.array(Int32, rows),
         )
+
+    @functools.cached_property
+    def _rows_reading(self) -> dict[int, list[int]]:
+        rows = defaultdict(list)
+        for index, row in enumerate(self._readout.values()):
+            for unknown in row:
+                rows[unknown].append(index)
+        return rows
 
     def routines(self) -> Routines:
         """Their addresses in this process. In a cell, a current that changes at each step leaves

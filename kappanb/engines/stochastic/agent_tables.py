@@ -8,8 +8,6 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from kappanb.engines.engine import Complex
 from kappanb.engines.formulas import Formulas
 from kappanb.engines.plan import Plan
@@ -22,7 +20,7 @@ from kappanb.engines.stochastic.layout import Bits, Layout
 from kappanb.engines.stochastic.pools import BINS, Group, PoolLayout, pooled_parts
 from kappanb.engines.stochastic.rules import Root, RuleCompiler
 from kappanb.engines.stochastic.snapshots import ComplexReader
-from kappanb.engines.stochastic.tables import StochasticTables, TransitionSpec, room
+from kappanb.engines.stochastic.tables import StochasticTables, Stream, TransitionSpec, room
 from kappanb.language.expressions import Number, Variable
 from kappanb.language.patterns import Pattern, components
 from kappanb.language.rules import Rule
@@ -88,7 +86,7 @@ class AgentTables(StochasticTables):
     def new_census(self) -> Callable[[Mixture], list[Complex]]:
         return ComplexReader(self.layout, self.plan.program.signatures).complexes
 
-    def new_mixture(self, memory: Memory, stream: np.random.SeedSequence) -> Mixture:
+    def new_mixture(self, memory: Memory, stream: Stream) -> Mixture:
         mixture = super().new_mixture(memory, stream)
         mixture.spare = memory.zeros(Int32, len(self.layout.kinds))
         mixture.unary_pairs = memory.array(UnaryPairs, self._unary_pairs.values())
@@ -117,7 +115,8 @@ class AgentTables(StochasticTables):
     def _may_be_pooled(self, index: int) -> bool:
         """Its rate must be a finite number that the model itself never changes."""
         rule, program = self.rules[index], self.plan.program
-        if rule.unary_rate is not None or self.rates[index].inputs:
+        moves = index in self.plan.moving_rules
+        if moves or rule.unary_rate is not None or self.rates[index].inputs:
             return False
         updatable = [Variable(rule.name), *program.expanded([rule.rate])]
         return self._not_poolable.isdisjoint(updatable)

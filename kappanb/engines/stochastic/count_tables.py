@@ -10,6 +10,7 @@ from kappanb.engines.engine import Complex
 from kappanb.engines.formulas import Formulas
 from kappanb.engines.kernel.sheet import ADD, MULTIPLY
 from kappanb.engines.plan import Plan
+from kappanb.engines.spatial.space import LocalPlan
 from kappanb.engines.stochastic.kernel import state
 from kappanb.engines.stochastic.kernel.model import CompiledRule, CountChange
 from kappanb.engines.stochastic.kernel.state import Matches, Mixture
@@ -80,6 +81,10 @@ class CountTables(StochasticTables):
         if reaction.within and rule in self.unary_rates:
             rate, molecularity = self.unary_rates[rule], state.UNARY
         factors = (*reaction.reactants, *self._ones[: max(2 - len(reaction.reactants), 0)])
+        if isinstance(plan := self.plan, LocalPlan) and rule in plan.transports:
+            [moved] = reaction.products
+            share = multiplicity * plan.share(rule, self.species[moved])
+            return TransitionSpec(rule, action, rate, factors, source=moved, multiplicity=share)
         return TransitionSpec(rule, action, rate, factors, molecularity, multiplicity=multiplicity)
 
 

@@ -21,7 +21,7 @@ from kappanb.engines.stochastic.kernel.pools import rebin
 from kappanb.engines.stochastic.kernel.state import Mixture
 from kappanb.engines.stochastic.pools import HIGHEST_RATE, PoolLayout
 from kappanb.engines.stochastic.snapshots import ComplexReader
-from kappanb.engines.stochastic.tables import StochasticTables
+from kappanb.engines.stochastic.tables import StochasticTables, Stream
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
 from kappanb.language.network import species
@@ -34,17 +34,17 @@ def start(start: Start, stream: np.random.SeedSequence) -> StochasticEngine:
     feasibility.check_meaning(start.plan.program)
     try:
         return StochasticEngine(start, stream, count_tables(start.plan))
-    except _UnpoolableRate:
+    except UnpoolableRate:
         return StochasticEngine(start, stream, agent_tables(start.plan, pooling=False))
 
 
-class _UnpoolableRate(KappaError):
+class UnpoolableRate(KappaError):
     pass
 
 
 class StochasticEngine(CompiledEngine):
     def __init__(
-        self, start: Start, stream: np.random.SeedSequence, tables: StochasticTables | None = None
+        self, start: Start, stream: Stream, tables: StochasticTables | None = None
     ) -> None:
         """Without `tables`, on agents."""
         self._tables = tables = tables or agent_tables(start.plan)
@@ -116,7 +116,7 @@ class StochasticEngine(CompiledEngine):
         for at in np.flatnonzero(~((rates >= 0) & (rates < HIGHEST_RATE))):
             rule = self._tables.rules[pool.rules[at]]
             self.port.status = FAILED
-            self._refusal = _UnpoolableRate(
+            self._refusal = UnpoolableRate(
                 f"the rate of rule '{rule.name}' is set to {rates[at]:g} at t = {self._now:g} ms; "
                 f"during a run, a rate of one of so many rules on {pool.kind} must stay finite "
                 "and 0 or more",

@@ -21,6 +21,7 @@ from kappanb.engines.stochastic.pools import PoolLayout
 from kappanb.native import Array, Int32, Memory
 
 FAN_OUT = 8
+Stream = np.random.SeedSequence | np.random.Generator
 
 
 class TransitionSpec(NamedTuple):
@@ -132,7 +133,7 @@ class StochasticTables(Tables, abc.ABC):
         array: Array[Int32] = self.memory.array(Int32, sorted(readers.union(also)))
         return array
 
-    def new_mixture(self, memory: Memory, stream: np.random.SeedSequence) -> Mixture:
+    def new_mixture(self, memory: Memory, stream: Stream) -> Mixture:
         mixture = Mixture.from_buffer_copy(self._template)
         mixture.port = self.new_port(memory, loop.advance.address)
         if any(map(small_applications, self.plan.program.interventions)):
@@ -143,7 +144,7 @@ class StochasticTables(Tables, abc.ABC):
         first = np.random.default_rng(stream)
         mixture.random = state.Random(*first.integers(1, 2**64, 4, np.uint64).tolist())
         mixture.hazard = first.exponential()
-        mixture.tree = _new_tree(memory, self.rated, first.random())
+        mixture.tree = new_tree(memory, self.rated, first.random())
         mixture.matches = memory.array(Matches, self._sets)
         picks = first.random((len(self._sets), 2)).tolist()
         for matches, ahead in zip(mixture.matches, picks, strict=True):
@@ -159,7 +160,7 @@ def room(memory: Memory, item: object, needs: Iterable[int]) -> Array[Any]:
     return array
 
 
-def _new_tree(memory: Memory, leaves: int, fraction: float) -> state.Tree:
+def new_tree(memory: Memory, leaves: int, fraction: float) -> state.Tree:
     first_leaf, width = 1, FAN_OUT
     while width < leaves:
         first_leaf, width = first_leaf + width, width * FAN_OUT

@@ -14,6 +14,9 @@ import numpy as np
 from kappanb import arguments
 from kappanb.coupling.ions import (
     check_column_names,
+    check_parts,
+    checked_border,
+    checked_diffusion,
     checked_initial,
     checked_ions,
     membrane_columns,
@@ -24,7 +27,7 @@ from kappanb.experiments.description.cell import Cell, definition_of
 from kappanb.experiments.description.driving import VARIABLES as VARIABLES
 from kappanb.experiments.description.input_base import Input, check_needs
 from kappanb.experiments.description.quantities import check_quantities, quantity, time, voltage
-from kappanb.experiments.description.spine import Spine
+from kappanb.experiments.description.spine import Spine, slices_of
 from kappanb.experiments.description.waveforms import Driver
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaWarning
@@ -40,7 +43,7 @@ COARSEST = 10.0  # ms, to which that may grow in a run that would pass the limit
 SAMPLES_OF_RULES_ALONE = 1000
 # The first words of dotted names. Any other is the name of an input.
 GROUPS = ("experiment", "spine", "dendrite", "initial", "outside")
-CELL = "cell"  # where the experiment has one
+CELL, DIFFUSION = "cell", "diffusion"  # where the experiment has them
 MEMBRANE_ONLY = ("dt", "celsius", "v_init")
 NOTHING_TO_RECORD = (
     "there is nothing to record: the model has no observable, such as %obs: 'A' |A()|"
@@ -76,8 +79,8 @@ class Description:
     model: Model
     _: KW_ONLY
     spine: Spine | None = field(default=Spine())
-    ions: Mapping[str, int] = field(default_factory=dict)
-    initial: Mapping[str, float] = field(default_factory=dict)
+    ions: Mapping[str, Any] = field(default_factory=dict)
+    initial: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, Input] = field(default_factory=dict)
     duration: float = quantity(30.0, "ms", arguments.positive, 1.0, 10_000.0, log=True)
     every: float | None = quantity(None, "ms", arguments.positive, 0.025, 10.0, log=True)
@@ -89,6 +92,8 @@ class Description:
     entry: str | None = None
     cell: Cell | None = None
     mean_of: int | None = None
+    diffusion: Mapping[str, float] = field(default_factory=dict)
+    border: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -108,18 +113,23 @@ class Description:
             if name not in ions:
                 raise ValueError(f"outside.{name}: '{name}' is not among the ions")
             outside[name] = arguments.positive(f"outside.{name}", mM)
-        initial = checked_initial(self.model, self.initial)
+        initial = {
+            name: Frozen(mM) if isinstance(mM, dict) else mM
+            for name, mM in checked_initial(self.model, self.initial).items()
+        }
         if not isinstance(self.inputs, Mapping):
             raise TypeError("inputs maps names to inputs, as in {'pulse': CalciumPulse()}")
         given: dict[str, Mapping[str, Any]] = {
             "ions": ions,
             "initial": initial,
             "inputs": self.inputs,
+            "diffusion": checked_diffusion(self.model, self.diffusion),
         }
         if not has_membrane(self) and (ions or initial):
             raise ValueError(f"{'ions' if ions else 'initial'} needs a spine")
         for name, mapping in (given | {"outside": outside}).items():
             object.__setattr__(self, name, Frozen(mapping))
+        self._check_space()
         self._check_inputs()
         self._check_unused()
         self._check_recording()
@@ -139,6 +149,32 @@ class Description:
             raise ValueError("not supported: a model with voxels in a Cell; use a Spine")
         object.__setattr__(self, "spine", None)
 
+    def _check_space(self) -> None:
+        if self.diffusion and not has_membrane(self):
+            raise ValueError("diffusion needs a spine or a cell")
+        has_border = self.border is not None and checked_border(self.border)
+        if has_border and not (self.cell and self.diffusion):
+            raise ValueError(
+                "border is for a Cell with diffusion; a Spine's dendrite is a reservoir"
+            )
+        is_by_part = any(isinstance(mM, Mapping) for mM in self.initial.values())
+        if is_by_part and program_of(self.model).geometry:
+            raise ValueError("not supported: initial by part for voxels; locate their %init")
+        if not (spine := self.spine):
+            return
+        for name, is_cut in (
+            ("spine.head_slices", (spine.head_slices or 1) > 1),
+            ("spine.neck_slices", (spine.neck_slices or 1) > 1),
+            ("dendrite.rules", spine.dendrite and spine.dendrite.rules),
+        ):
+            if is_cut and not self.diffusion:
+                raise ValueError(
+                    f"{name} needs something to diffuse, as in diffusion={{'ca': 0.22}}"
+                )
+        slices = slices_of(spine)[: None if self.diffusion else 1]
+        parts = [name for each in slices for name in each.names[::-1]]
+        check_parts(self.initial, parts + ["dendrite"] * bool(self.diffusion and spine.dendrite))
+
     def _check_unused(self) -> None:
         for name in () if has_membrane(self) else (*MEMBRANE_ONLY, "entry"):
             if getattr(self, name) != getattr(Description, name):
@@ -149,7 +185,7 @@ class Description:
         for name, source in self.inputs.items():
             if not isinstance(source, Input):
                 raise TypeError(f"input '{name}' must be an input such as CalciumPulse: {source!r}")
-            is_taken = name in (*GROUPS, VARIABLES)
+            is_taken = name in (*GROUPS, VARIABLES) or bool(self.diffusion and name == DIFFUSION)
             if not name or "." in name or is_taken or (self.cell and name == CELL):
                 raise ValueError(f"an input cannot be named '{name}': its dotted names would clash")
         parts = own_inputs.built(self.inputs, self.duration, np.random.SeedSequence(0))
@@ -173,7 +209,8 @@ class Description:
         steps = self.interval / self.dt
         if has_membrane(self) and abs(steps - round(steps)) > 1e-6:
             raise ValueError(f"every ({self.every:g} ms) must be a multiple of dt ({self.dt:g} ms)")
-        check_size(self.duration, self.interval, len(recorded_variables(self)))
+        copies = 1 + len(slices_of(self.spine)) if self.spine and self.diffusion else 1
+        check_size(self.duration, self.interval, copies * len(recorded_variables(self)))
 
     @property
     def interval(self) -> float:
@@ -233,6 +270,8 @@ def as_description(experiment: Description, stream: np.random.SeedSequence) -> D
 
 def check_runnable(experiment: Description, engine: str) -> None:
     check_engine(engine, experiment.model)
+    if experiment.diffusion and engine == "spatialkappa":
+        raise ValueError('not supported: diffusion= on engine="spatialkappa", which has voxels')
     own_inputs.check_no_named(experiment.inputs)
     for (group, variable), name in drivers_of(experiment).items():
         if group == VARIABLES and engine == "spatialkappa":

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 
 from kappanb import arguments
+from kappanb.coupling.ions import valences
 from kappanb.experiments.description.draws import Draws
 from kappanb.experiments.description.input_base import Input
 from kappanb.experiments.description.input_interface import ExperimentView, Stimulator
@@ -226,7 +227,7 @@ def check_part(experiment: ExperimentView, part: str) -> None:
 
 
 def check_carrier(experiment: ExperimentView, ion: str) -> None:
-    if not experiment.ions.get(ion):
+    if not valences(experiment.ions).get(ion):
         raise ValueError(f"'{ion}' must be among the ions, with a valence, as in {{'ca': 2}}")
     # In a Cell it is NEURON's, whose default means something for these ions only.
     if ion not in experiment.outside and not (experiment.cell and ion in ("ca", "na", "k")):

@@ -14,6 +14,7 @@ from kappanb.experiments.description import input_base
 from kappanb.experiments.description.cell import cell_of, definition_of
 from kappanb.experiments.description.fields import (
     CELL,
+    DIFFUSION,
     MEMBRANE_ONLY,
     VARIABLES,
     Description,
@@ -53,10 +54,16 @@ def _all_parameters(experiment: Description) -> Iterator[Parameter]:
     for name, value in model.values.items():
         if not (in_membrane and name in COUPLED_VARIABLES):
             yield Parameter(name, VARIABLES, value, _around(value, _unit(model, name)))
-    for group, amounts in (("initial", experiment.initial), ("outside", experiment.outside)):
+    for group, amounts in (
+        ("initial", _by_dotted_name(experiment)),
+        ("outside", experiment.outside),
+    ):
         for name, mM in amounts.items():
             check = arguments.positive if group == "outside" else arguments.not_negative
             yield Parameter(f"{group}.{name}", group, mM, Quantity("mM", check, 0, 5 * mM or 0.01))
+    for name, value in experiment.diffusion.items():
+        described = Quantity("µm²/ms", arguments.not_negative, 0.001, 1.0, log=value > 0)
+        yield Parameter(f"{DIFFUSION}.{name}", DIFFUSION, value, described)
     for group, source in experiment.inputs.items():
         for field, value, described in input_base.numbers_of(source).values():
             yield Parameter(f"{group}.{field}", group, value, described)
@@ -71,6 +78,31 @@ def _all_parameters(experiment: Description) -> Iterator[Parameter]:
             )
             if applies and value is not None:
                 yield Parameter(field if bare else f"{group}.{field}", group, value, described)
+
+
+def _by_dotted_name(experiment: Description) -> dict[str, float]:
+    """The initial amounts, as "dye.head" where they are by part."""
+    amounts: dict[str, float] = {}
+    for name, given in experiment.initial.items():
+        is_by_part = isinstance(given, Mapping)
+        amounts |= {f"{name}.{p}": mM for p, mM in given.items()} if is_by_part else {name: given}
+    return amounts
+
+
+def _with_amounts(experiment: Description, changes: Mapping[str, float]) -> dict[str, Any]:
+    initial = dict(experiment.initial)
+    for field, mM in changes.items():
+        name = next((n for n in experiment.initial if f"{field}.".startswith(f"{n}.")), field)
+        name = field if field in initial else name
+        by_part = initial.get(name)
+        if isinstance(by_part, Mapping) != (name != field):
+            named = [f"initial.{n}" for n in _by_dotted_name(experiment) if n.startswith(name)]
+            how = "by part" if name == field else "for all parts at once"
+            raise ValueError(f"initial.{name} is given {how}: set {' or '.join(named)}")
+        initial[name] = (
+            {**by_part, field.removeprefix(f"{name}."): mM} if by_part and name != field else mM
+        )
+    return initial
 
 
 def values_of(experiment: Description) -> dict[str, float]:
@@ -134,7 +166,11 @@ def _locate(experiment: Description, name: str) -> tuple[str, str]:
     if source and (number := input_base.number_named(source, field)):
         return group, number.name
     part = _parts(experiment).get(group)
-    if group in ("initial", "outside") or (part and field in dict(quantities(part))):
+    if (
+        group in ("initial", "outside")
+        or (group == DIFFUSION and not source)
+        or (part and field in dict(quantities(part)))
+    ):
         return group, field
     known = [parameter.name for parameter in parameters(experiment)]
     raise KappaError(f"there is no parameter '{name}'{suggest(name, known)}")
@@ -185,7 +221,8 @@ def with_values(experiment: D, values: Mapping[str, float]) -> D:
         spine=spine,
         cell=experiment.cell and cell_of(definition_of(experiment.cell).with_values(changes[CELL])),
         inputs=inputs,
-        initial={**experiment.initial, **changes["initial"]},
+        initial=_with_amounts(experiment, changes["initial"]),
+        diffusion={**experiment.diffusion, **({} if DIFFUSION in inputs else changes[DIFFUSION])},
         outside={**experiment.outside, **changes["outside"]},
         **changes["experiment"],
     )

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 from kappanb import arguments
 from kappanb.coupling.units import MOLECULES_PER_MM_UM3
 from kappanb.experiments.description.quantities import check_quantities, quantity, size, voltage
+
+MOST_SLICES = 1000
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,9 @@ class Dendrite:
         Whether it has NEURON's `hh` channels, beside the spine's leak.
     segments : int
         NEURON's `nseg`.
+    rules : bool
+        With diffusion, whether its segments hold the rules too, between sealed ends. Otherwise it
+        is a reservoir at its initial concentrations.
 
     Examples
     --------
@@ -34,11 +40,13 @@ class Dendrite:
     _: KW_ONLY
     active: bool = True
     segments: int = quantity(1, "", arguments.at_least_one, 1, 21)
+    rules: bool = False
 
     def __post_init__(self) -> None:
         check_quantities(self, "dendrite.")
-        if not isinstance(self.active, bool):
-            raise ValueError(f"dendrite.active must be True or False, not {self.active!r}")
+        for name in ("active", "rules"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise ValueError(f"dendrite.{name} must be True or False, not {value!r}")
 
 
 @dataclass(frozen=True)
@@ -48,7 +56,7 @@ class Spine:
     Parameters
     ----------
     head_diameter, head_length : float
-        In µm. The head holds the rules.
+        In µm. The head holds the rules, and with diffusion so does the neck.
     neck_diameter, neck_length : float, optional
         In µm; both or neither.
     dendrite : Dendrite, optional
@@ -61,6 +69,9 @@ class Spine:
         Of every part, in µF/cm².
     axial_resistivity : float
         Of every part, in Ω·cm.
+    head_slices, neck_slices : int, optional
+        With diffusion, into so many well-mixed slices each is cut; by default one. The synapse is
+        in the slice at the head's far end.
 
     Raises
     ------
@@ -83,11 +94,18 @@ class Spine:
     leak_reversal: float = voltage(-70.0)
     capacitance: float = quantity(1.0, "µF/cm²", arguments.positive, 0.5, 3.0)
     axial_resistivity: float = quantity(35.4, "Ω·cm", arguments.positive, 10.0, 300.0)
+    head_slices: int | None = quantity(None, "", arguments.at_least_one, 1, 10)
+    neck_slices: int | None = quantity(None, "", arguments.at_least_one, 1, 10)
 
     def __post_init__(self) -> None:
         check_quantities(self, "spine.")
         if (self.neck_diameter is None) != (self.neck_length is None):
             raise ValueError("a neck needs both spine.neck_diameter and spine.neck_length")
+        if self.neck_slices and not self.neck_length:
+            raise ValueError("spine.neck_slices needs a neck: give neck_diameter and neck_length")
+        for name in ("head_slices", "neck_slices"):
+            if (slices := getattr(self, name) or 1) > MOST_SLICES:
+                raise ValueError(f"spine.{name} is limited to {MOST_SLICES:,}, not {slices:,}")
         if not isinstance(self.dendrite, Dendrite | None):
             raise TypeError(f"spine.dendrite must be a Dendrite or None, not {self.dendrite!r}")
 
@@ -105,6 +123,35 @@ class Spine:
     def molecules_per_mM(self) -> float:
         """In the head."""
         return MOLECULES_PER_MM_UM3 * self.volume
+
+
+class Slice(NamedTuple):
+    """A compartment of a spine with diffusion."""
+
+    part: str
+    label: str
+    x: float  # of its centre, in its section
+    volume: float  # µm³
+    names: tuple[str, ...]  # by which `initial` knows it, the narrowest first
+
+
+def slices_of(spine: Spine) -> list[Slice]:
+    """From the synapse to the dendrite, and then along that."""
+    parts = {"head": (spine.head_slices or 1, spine.volume)}
+    if spine.neck_diameter and spine.neck_length:
+        volume = math.pi * spine.neck_diameter**2 / 4 * spine.neck_length
+        parts["neck"] = spine.neck_slices or 1, volume
+    if (dendrite := spine.dendrite) and dendrite.rules:
+        parts["dendrite"] = dendrite.segments, math.pi * dendrite.diameter**2 / 4 * dendrite.length
+    slices: list[Slice] = []
+    for part, (count, volume) in parts.items():
+        for index in range(count):
+            label, x = f"{part}[{index}]" if count > 1 else part, (index + 0.5) / count
+            names = (f"{part}[{index}]", *(() if slices else ("synapse",)), part)
+            slices.append(
+                Slice(part, label, x if part == "dendrite" else 1 - x, volume / count, names)
+            )
+    return slices
 
 
 def parts_of(spine: Spine) -> list[str]:

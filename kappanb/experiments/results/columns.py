@@ -2,36 +2,61 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from kappanb.coupling.units import MOLECULES_PER_MM_UM3
+from kappanb.engines.engine import Voxel
 from kappanb.experiments.description.fields import (
     Description,
+    has_membrane,
     membrane_variables,
     recorded_variables,
 )
 from kappanb.experiments.description.observables import counts
+from kappanb.language.model import program_of
+from kappanb.language.voxels import Geometry
 
 PER_MM = {"mM": 1.0, "uM": 1000.0, "µM": 1000.0, "μM": 1000.0}
 UNCONVERTED = "not converted"  # the unit of an observable that is no count, among concentrations
 
 
 class ColumnLayout(NamedTuple):
-    """Of a user's cell it is known only once the cell is built.
+    """Where there are several compartments, it is known only once the run has begun.
 
-    The experiment's own columns come first, and stand for all the segments with rules together.
-    Others are named "LABEL.VARIABLE".
+    The experiment's own columns come first. They stand for a spine's head, or for all of a cell's
+    segments with rules together. Others are named "LABEL.VARIABLE".
     """
 
     columns: list[str]
-    volumes: dict[str, float]  # µm³ of each segment with rules, by its label
+    volumes: dict[str, float]  # µm³ of each compartment, by its label; NaN if it has none
 
     @classmethod
     def of(cls, experiment: Description) -> ColumnLayout:
         spine = experiment.spine
         return cls(recorded_variables(experiment), {"head": spine.volume} if spine else {})
+
+    @classmethod
+    def apart(cls, experiment: Description, volumes: dict[str, float]) -> ColumnLayout:
+        own = recorded_variables(experiment)
+        return cls([*own, *(f"{label}.{name}" for label in volumes for name in own)], volumes)
+
+    @classmethod
+    def with_voxels(cls, experiment: Description, voxels: list[Voxel]) -> ColumnLayout:
+        """The voxels of each compartment share the head's volume evenly."""
+        program = program_of(experiment.model)
+        held = Geometry(zip(program.geometry, program.geometry_places, strict=True)).numbers
+        sizes = Counter(compartment for compartment, _ in held)
+        head = experiment.spine.volume if experiment.spine else math.nan
+        volumes = {
+            voxel.place: head / sizes[voxel.compartment] if voxel[1:] in held else math.nan
+            for voxel in voxels
+        }
+        columns = (f"{voxel.place}.{voxel.observable}" for voxel in voxels)
+        return cls([*recorded_variables(experiment), *columns], volumes)
 
     def column(self, segment: str, variable: str) -> str:
         """A lone segment may have only the experiment's own columns."""
@@ -40,11 +65,12 @@ class ColumnLayout(NamedTuple):
 
     def sources(self, experiment: Description) -> dict[str, tuple[str, float]]:
         """Each column's variable, and the volume that it is counted in."""
-        variables, whole = recorded_variables(experiment), sum(self.volumes.values())
+        variables = recorded_variables(experiment)
+        whole = experiment.spine.volume if experiment.spine else sum(self.volumes.values())
         known = {
             f"{segment}.{variable}": (variable, volume)
             for segment, volume in self.volumes.items()
-            for variable in variables
+            for variable in compartment_variables(experiment)
         }
         known |= {variable: (variable, whole) for variable in variables}
         return {column: known.get(column, ("v", 0.0)) for column in self.columns}
@@ -56,7 +82,7 @@ class ColumnLayout(NamedTuple):
         units |= {
             name: "mV" if name == "v" else "mA/cm2" for name in membrane_variables(experiment)
         }
-        units |= dict.fromkeys(counts(experiment.model), amounts)
+        units |= dict.fromkeys(_counts(experiment), amounts)
         sources = self.sources(experiment)
         return {"t": "ms"} | {column: units[name] for column, (name, _) in sources.items()}
 
@@ -66,19 +92,34 @@ class ColumnLayout(NamedTuple):
             return dict.fromkeys(self.columns, 1.0)
         if units not in PER_MM:
             raise ValueError(f"units must be 'molecules', 'uM' or 'mM', not {units!r}")
-        if not self.volumes:
+        if not has_membrane(experiment):
             raise ValueError(f"rules alone have no volume, so no amounts in {units}")
-        counted = counts(experiment.model)
+        counted = _counts(experiment)
         return {
             column: PER_MM[units] / (MOLECULES_PER_MM_UM3 * volume) if name in counted else 1.0
             for column, (name, volume) in self.sources(experiment).items()
         }
 
 
+def compartment_variables(experiment: Description) -> list[str]:
+    """What is recorded of each compartment by itself."""
+    return program_of(experiment.model).voxel_variables or recorded_variables(experiment)
+
+
+def has_compartments(experiment: Description) -> bool:
+    """Whether its runs have a layout of their own."""
+    by_voxel = program_of(experiment.model).voxel_variables
+    return bool(experiment.cell or experiment.diffusion or by_voxel)
+
+
+def _counts(experiment: Description) -> frozenset[str]:
+    return counts(experiment.model).union(program_of(experiment.model).voxel_variables)
+
+
 def check_same_cell(one: ColumnLayout, other: ColumnLayout) -> None:
     """Traces that are shown or averaged together must be of the same segments."""
     if one.columns != other.columns or not np.allclose(
-        list(one.volumes.values()), list(other.volumes.values()), rtol=1e-9, atol=0
+        list(one.volumes.values()), list(other.volumes.values()), rtol=1e-9, atol=0, equal_nan=True
     ):
         raise ValueError(
             "the cell's function gave other names or volumes from one run to the next. Draw its "

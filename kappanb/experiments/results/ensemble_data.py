@@ -14,7 +14,7 @@ from kappanb import arguments
 from kappanb.experiments.description import parameters
 from kappanb.experiments.description.fields import Description, recorded_variables, sample_count
 from kappanb.experiments.results import traces
-from kappanb.experiments.results.columns import ColumnLayout, check_same_cell
+from kappanb.experiments.results.columns import ColumnLayout, check_same_cell, has_compartments
 from kappanb.experiments.results.paired import package_versions
 from kappanb.experiments.results.statistics import Statistics, Values, exact_quantile, padded
 
@@ -42,9 +42,11 @@ class EnsembleData:
         combinations = itertools.product(*values.values())
         self.points = [dict(zip(values, each, strict=True)) for each in combinations]
         self.experiments = [parameters.with_values(experiment, point) for point in self.points]
-        # By point. Those of a user's cell come with its runs, and may differ in their columns.
+        # By point. Those of several compartments come with the runs, and may differ.
         self.layouts = (
-            {} if experiment.cell else dict(enumerate(map(ColumnLayout.of, self.experiments)))
+            {}
+            if has_compartments(experiment)
+            else dict(enumerate(map(ColumnLayout.of, self.experiments)))
         )
         self.columns = recorded_variables(experiment)
         self.statistics = [Statistics() for _ in self.points]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from kappanb import arguments
 from kappanb.experiments.description.fields import Description, give_same_runs
 from kappanb.experiments.results import parquet, toml, traces, writing
-from kappanb.experiments.results.columns import ColumnLayout
+from kappanb.experiments.results.columns import ColumnLayout, has_compartments
 from kappanb.experiments.results.toml import FileError
 from kappanb.language.diagnostics import KappaWarning
 
@@ -70,8 +70,9 @@ class Folder:
         table = table.drop(columns="t")
         table.attrs.update(description)
         layout = traces.layout_of(table, experiment)
-        # The first release recorded no column of %plot.
-        if list(table) != layout.columns:
+        # The first release recorded no column of %plot, and no voxels.
+        lacks_voxels = has_compartments(experiment) and "volumes" not in description
+        if list(table) != layout.columns or lacks_voxels:
             return None
         return table.to_numpy(), layout, str(description.get("overflow", ""))
 
@@ -85,9 +86,9 @@ class Folder:
         experiment: Description,
     ) -> None:
         table: pd.DataFrame = traces.trace(rows, layout.columns, experiment.interval)
-        description = {"format": toml.format_of(experiment), "kind": "run"}
+        description = {"format": parquet.format_of(experiment), "kind": "run"}
         description |= {"overflow": overflow} if overflow else {}
-        volumes = {"volumes": layout.volumes} if experiment.cell else {}
+        volumes = {"volumes": layout.volumes} if has_compartments(experiment) else {}
         parquet.write(table.reset_index(), description | volumes, self._file(point, run))
 
 

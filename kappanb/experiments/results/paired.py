@@ -14,7 +14,7 @@ import pandas as pd
 from kappanb.coupling.units import MOLECULES_PER_MM_UM3
 from kappanb.experiments.description.fields import Description, recorded_variables
 from kappanb.experiments.results import traces, writing
-from kappanb.experiments.results.columns import ColumnLayout
+from kappanb.experiments.results.columns import ColumnLayout, compartment_variables
 from kappanb.experiments.results.peaks import Values
 
 TRACES = ("noisy", "deterministic")
@@ -42,22 +42,24 @@ class PairedTraces:
     voxels: pd.DataFrame | None = None
     versions: dict[str, str] = field(default_factory=lambda: dict(package_versions()))
     _peaks: Mapping[str, Values] = field(default_factory=dict)  # of each trace, for plots
+    _parts: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # its slices or voxels
     mean: pd.DataFrame | None = field(default=None, kw_only=True)
 
     @property
     def molecules_per_mM(self) -> float | None:
-        """In all the segments with rules together; None for rules alone."""
+        """In the head, or in all of a cell's segments with rules; None for rules alone."""
         return MOLECULES_PER_MM_UM3 * sum(layout_of(self).volumes.values()) or None
 
     @property
     def compartments(self) -> pd.DataFrame | None:
-        """Each segment with rules by itself, as a tidy table; None for rules alone.
+        """Each part, slice, segment or voxel by itself, as a tidy table; None if there is none.
 
         Returns
         -------
         DataFrame
             The columns are "trace", "compartment", "t" (ms), "volume" (µm³), "v" (mV), the
-            currents (mA/cm²) and the observables (molecules).
+            currents (mA/cm²) and the observables (molecules). Voxels have their voxel observables
+            only. A spine's compartments are in order, from the synapse to the dendrite.
 
         Examples
         --------
@@ -65,13 +67,16 @@ class PairedTraces:
         >>> list(table.columns)
         ['trace', 'compartment', 't', 'volume', 'v', 'ica', 'ca', 'P']
         """
-        layout, variables = layout_of(self), recorded_variables(self.experiment)
+        frames, experiment = parts_of(self) or traces_of(self), self.experiment
+        layout = traces.layout_of(next(iter(frames.values())), experiment)
         if not layout.volumes:
             return None
-        parts = {n: traces.by_compartment(f, layout, variables) for n, f in traces_of(self).items()}
+        variables = (compartment_variables if parts_of(self) else recorded_variables)(experiment)
+        parts = {name: traces.by_compartment(f, layout, variables) for name, f in frames.items()}
         table = pd.concat(parts, names=["trace"]).reset_index(allow_duplicates=True)
-        units = layout.units(self.experiment, "molecules")
-        table.attrs = {"units": {"volume": "um3"} | {n: units[n] for n in ("t", *variables)}}
+        units, sources = layout.units(experiment, "molecules"), layout.sources(experiment)
+        by_variable = {name: units[column] for column, (name, _) in sources.items()}
+        table.attrs = {"units": {"volume": "um3", "t": "ms"} | by_variable}
         return table
 
     def to_frame(self, units: str = "molecules") -> pd.DataFrame:
@@ -150,6 +155,10 @@ def first_trace(result: PairedTraces) -> pd.DataFrame:
 
 def layout_of(result: PairedTraces) -> ColumnLayout:
     return traces.layout_of(first_trace(result), result.experiment)
+
+
+def parts_of(result: PairedTraces) -> Mapping[str, pd.DataFrame]:
+    return result._parts  # noqa: SLF001
 
 
 def peaks_of(result: PairedTraces) -> Mapping[str, Values]:

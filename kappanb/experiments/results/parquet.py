@@ -16,9 +16,16 @@ import pyarrow.parquet as pq
 from kappanb.experiments.description.cell import Build, Cell
 from kappanb.experiments.description.fields import Description, recorded_variables
 from kappanb.experiments.results import peaks, toml, writing
-from kappanb.experiments.results.columns import ColumnLayout
+from kappanb.experiments.results.columns import ColumnLayout, has_compartments
 from kappanb.experiments.results.ensemble_data import EnsembleData
-from kappanb.experiments.results.paired import MEAN, TRACES, PairedTraces, peaks_of, traces_of
+from kappanb.experiments.results.paired import (
+    MEAN,
+    TRACES,
+    PairedTraces,
+    parts_of,
+    peaks_of,
+    traces_of,
+)
 from kappanb.experiments.results.statistics import Statistics
 from kappanb.experiments.results.toml import FileError
 from kappanb.language.model import program_of
@@ -69,10 +76,14 @@ def read(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
     return table, description
 
 
+def format_of(experiment: Description) -> int:
+    return 2 if has_compartments(experiment) else toml.format_of(experiment)
+
+
 def described(saved: Any, kind: str) -> dict[str, Any]:
     """What the descriptions of all kinds of file have."""
     return {
-        "format": toml.format_of(saved.experiment),
+        "format": format_of(saved.experiment),
         "kind": kind,
         "experiment": toml.dumps(saved.experiment),
         "seed": saved.seed,
@@ -95,7 +106,13 @@ def save_result(result: PairedTraces, path: str | os.PathLike[str]) -> None:
     ]
     if found:
         description["peaks"] = _as_text(pd.concat(found))
-    write(result.to_frame(), description, path)
+    table = result.to_frame()
+    if parts := parts_of(result):
+        description["volumes"] = next(iter(parts.values())).attrs["volumes"]
+        units, apart = table.attrs, pd.concat(parts, names=["trace"])
+        table = table.join(apart, on=["trace", "t"])
+        table.attrs = units
+    write(table, description, path)
 
 
 def _as_text(table: pd.DataFrame) -> str:
@@ -114,7 +131,7 @@ def save_ensemble(ensemble: EnsembleData, path: str | os.PathLike[str]) -> None:
         "finished": [statistics.runs for statistics in ensemble.statistics],
         "keeps_runs": ensemble.runs is not None,
     }
-    if ensemble.experiment.cell:
+    if has_compartments(ensemble.experiment):
         layouts = (ensemble.layouts.get(point) for point in range(len(ensemble.points)))
         description["layouts"] = [layout and layout._asdict() for layout in layouts]
     table = ensemble.to_frame()
@@ -168,10 +185,15 @@ def _trace(
 def _result(table: pd.DataFrame, description: dict[str, Any], **common: Any) -> PairedTraces:
     frames: dict[str, Any] = {}
     attrs = description.pop("attrs")
+    columns, volumes = list(table.columns.drop(["trace", "t"])), description.pop("volumes", None)
+    own = recorded_variables(common["experiment"]) if volumes else columns
     for name in (*TRACES, MEAN):
-        frame = frames[name] = _trace(table, name, ["t"], list(table.columns.drop(["trace", "t"])))
+        frame = frames[name] = _trace(table, name, ["t"], own)
         if frame is not None:
             frame.attrs = attrs[name]
+        if volumes and (parts := _trace(table, name, ["t"], columns[len(own) :])) is not None:
+            parts.attrs = {"volumes": volumes}
+            frames.setdefault("_parts", {})[name] = parts
     if encoded := description.pop("voxels", None):
         frames["voxels"] = _from_text(encoded)
     if encoded := description.pop("peaks", None):
@@ -184,6 +206,8 @@ def _ensemble(table: pd.DataFrame, description: dict[str, Any], **common: Any) -
     values = description.pop("values")
     keeps_runs, finished = description.pop("keeps_runs"), description.pop("finished")
     ensemble = EnsembleData(values=values, requested=description.pop("requested"), **common)
+    if "layouts" not in description:  # as with the voxels of the first release
+        ensemble.layouts = dict(enumerate(map(ColumnLayout.of, ensemble.experiments)))
     for number, layout in enumerate(description.pop("layouts", ())):
         if layout:
             ensemble.lay_out(number, ColumnLayout(layout["columns"], layout["volumes"]))

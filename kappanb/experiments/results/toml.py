@@ -68,7 +68,10 @@ class FileError(ValueError):
 def format_of(experiment: Description) -> int:
     """The oldest that can hold it, so that earlier releases read all they can."""
     has_new_inputs = not all(map(own_inputs.is_of_format_1, experiment.inputs.values()))
-    is_new = experiment.cell or experiment.mean_of or has_new_inputs
+    is_by_part = any(isinstance(mM, Mapping) for mM in experiment.initial.values())
+    is_spatial = experiment.cell or experiment.diffusion or is_by_part
+    is_renamed = any(isinstance(ion, tuple) for ion in experiment.ions.values())
+    is_new = is_spatial or is_renamed or experiment.mean_of or has_new_inputs
     return 2 if is_new or not model.is_kappa(experiment.model) else 1
 
 
@@ -109,13 +112,17 @@ def _plain(part: Any) -> dict[str, Any]:
     return {
         name: _plain(value) if isinstance(value, Spine | Dendrite | Train) else value
         for name, value in values.items()
-        if value is not None and name != "model"
+        if value is not None and name != "model" and not (name == "rules" and not value)
     }
 
 
 def _filled(table: dict[str, Any]) -> dict[str, Any]:
     kept = {k: v for k, v in table.items() if not isinstance(v, Mapping | list) or v}
-    return {k: dict(v) if isinstance(v, Mapping) else v for k, v in kept.items()}
+    return {name: _as_dicts(value) for name, value in kept.items()}
+
+
+def _as_dicts(value: Any) -> Any:
+    return {k: _as_dicts(v) for k, v in value.items()} if isinstance(value, Mapping) else value
 
 
 def loads(text: str, name: str, make: type[D], cell: Cell | Build | None = None) -> D:
@@ -172,7 +179,7 @@ def _fields_of_experiment(document: dict[str, Any], cell: Cell | Build | None) -
         raise ValueError("it has no cell of its own, so there is no use for cell=")
     inputs = _table(document.get("inputs", {}), "inputs")
     parts["inputs"] = {name: _input(name, table) for name, table in inputs.items()}
-    for name in ("ions", "initial", "outside"):
+    for name in ("ions", "initial", "outside", "diffusion"):
         _table(document.get(name, {}), name)
     return document | parts
 

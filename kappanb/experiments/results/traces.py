@@ -47,8 +47,8 @@ def voxels_in(frame: pd.DataFrame) -> list[Voxel]:
 
 
 def layout_of(frame: pd.DataFrame, experiment: Description) -> ColumnLayout:
-    """The trace of a user's cell has the volumes of its segments in `attrs`."""
-    if not experiment.cell:
+    """A frame with columns for several compartments has their volumes in `attrs`."""
+    if not experiment.cell and "volumes" not in frame.attrs:
         return ColumnLayout.of(experiment)
     return ColumnLayout(list(frame.columns), frame.attrs.get("volumes", {}))
 
@@ -62,7 +62,8 @@ def by_compartment(frame: pd.DataFrame, layout: ColumnLayout, variables: list[st
     positions = {name: position for position, name in enumerate(frame.columns)}
     values, tables = frame.to_numpy(), {}
     for segment, volume in layout.volumes.items():
-        chosen = [positions[layout.column(segment, name)] for name in variables]
-        table = tables[segment] = pd.DataFrame(values[:, chosen], frame.index, variables)
+        held = [name for name in variables if layout.column(segment, name) in positions]
+        chosen = [positions[layout.column(segment, name)] for name in held]
+        table = tables[segment] = pd.DataFrame(values[:, chosen], frame.index, held)
         table.insert(0, "volume", volume, allow_duplicates=True)
     return pd.concat(tables, names=["compartment"])

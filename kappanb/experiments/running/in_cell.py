@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from kappanb.coupling import mechanisms, savestate
 from kappanb.coupling.attachment import Attachment
+from kappanb.coupling.ions import check_parts
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h, is_advance_redefined, range_variable
 from kappanb.coupling.playback import Level
@@ -52,14 +53,14 @@ class InCell(InNeuron):
         super().__init__(experiment, engine, stream, with_peaks)
         self._cell = cell
         sections = cell.sections_with_rules()
-        self._attach(list(sections.values()), stream)
+        self._attach(sections, stream)
         self._segments = {
             label if section.nseg == 1 else f"{label}({segment.x:g})": segment
             for label, section in sections.items()
             for segment in section
         }
         heads = [(segment, segment.area()) for segment in self._segments.values()]
-        self._stimulator = NeuronStimulator(experiment, stream, heads, self._find)
+        self._stimulator = NeuronStimulator(experiment, stream, [*heads], self._find)
         self._is_apart = list(self._segments) != [n for n in cell.places if n in self._segments]
         self._is_apart |= len(self._segments) > 1
         watched = {
@@ -76,14 +77,21 @@ class InCell(InNeuron):
         self._areas = np.array([area for _, area in heads])
         self.layout = self._lay_out(list(watched))
 
-    def _attach(self, sections: list[Any], stream: np.random.SeedSequence) -> None:
+    def _attach(self, labelled: Mapping[str, Any], stream: np.random.SeedSequence) -> None:
         if membrane().clients:
             raise ValueError("the cell's function must not call attach: the Experiment does that")
         for name, valence in self._spec.ions.items():
             mechanisms.register_ion(name, valence)
         assert isinstance(stream.entropy, int)
         key = tuple(stream.spawn_key)
-        self._attachment = _GatedAttachment(self._spec, sections, stream.entropy, key=key)
+        sections, places = list(labelled.values()), self._cell.places
+        names = defaultdict[Any, list[str]](list)  # a section's own come before its lists'
+        for name, members in places.items():
+            for label, place in members.items():
+                names[place] = [label, *names[place], name]
+        parts = [tuple(names[section]) for section in sections]
+        check_parts(self._spec.initial, list(dict.fromkeys(n for each in parts for n in each)))
+        self._attachment = _GatedAttachment(self._spec, sections, stream.entropy, key, parts)
         self._attachment.on_rebind = self._rebind
         for section in sections:
             for name in self._spec.ions:

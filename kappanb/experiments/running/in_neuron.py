@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from kappanb.coupling.compartment import Compartment, CompartmentSpec
+from kappanb.coupling.ions import carriers, valences
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h
 from kappanb.coupling.playback import Level
@@ -45,7 +46,7 @@ class InNeuron(abc.ABC):
         self._drivers = Drivers(experiment, stream)
         self._spec = CompartmentSpec(
             experiment.model,
-            experiment.ions,
+            valences(experiment.ions),
             experiment.initial,
             engine,
             every=experiment.interval,
@@ -54,6 +55,9 @@ class InNeuron(abc.ABC):
             outside=experiment.outside,
             extremes=with_peaks and experiment.interval > 1.5 * experiment.dt,
             horizon=experiment.duration,
+            carriers=carriers(experiment.ions),
+            diffusion=experiment.diffusion,
+            border=experiment.border or "sealed",
             driven=self._drivers.variables,
         )
         self._peak_finder = peaks.PeakFinder(experiment.interval)
@@ -79,6 +83,10 @@ class InNeuron(abc.ABC):
         """By the labels of their segments."""
         pairs = zip(self.layout.volumes, self._compartments, strict=True)
         return {label: compartment.engine for label, compartment in pairs}
+
+    def set(self, name: str, value: float) -> None:
+        for compartment in self._compartments:
+            compartment.engine.set(name, value)
 
     def advance_to(self, time: float) -> tuple[Values, Values]:
         """The rows recorded up to the step nearest to `time`, without their t, and their peaks."""
@@ -139,7 +147,8 @@ class InNeuron(abc.ABC):
                 for name, crossing in zip(
                     self._spec.ions, compartment.patch.crossings, strict=True
                 ):
-                    player.set(crossing, "supply", stimulator.supplies[name])
+                    supply = stimulator.supplies[name] if number in stimulator.synaptic else 0.0
+                    player.set(crossing, "supply", supply)
                     player.set(crossing, "outside", outside.get(name, math.nan))
             self._set_gates()
             self._solver.psolve(h.t + (len(window) + 0.01) * h.dt)

@@ -15,7 +15,7 @@ from kappanb.experiments.description.spine import Spine
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
 from kappanb.experiments.running.in_neuron import InNeuron
-from kappanb.experiments.running.stimulator import NeuronStimulator
+from kappanb.experiments.running.stimulator import Head, NeuronStimulator
 
 
 def build_sections(spine: Spine) -> dict[str, Any]:
@@ -25,6 +25,9 @@ def build_sections(spine: Spine) -> dict[str, Any]:
     if spine.dendrite:
         sizes["dendrite"] = spine.dendrite.length, spine.dendrite.diameter
     sections = {name: h.Section(name=name) for name in sizes}
+    for name, slices in (("head", spine.head_slices), ("neck", spine.neck_slices)):
+        if slices:
+            sections[name].nseg = slices
     if spine.dendrite:
         sections["dendrite"].nseg = spine.dendrite.segments
         if spine.dendrite.active:
@@ -47,9 +50,8 @@ class InSpine(InNeuron):
     ) -> None:
         assert experiment.spine
         super().__init__(experiment, engine, stream, with_peaks)
-        self.layout = ColumnLayout.of(experiment)
         self._sections = sections = build_sections(experiment.spine)
-        heads = [(sections["head"](0.5), experiment.spine.area)]
+        heads = self._lay_out(experiment)
         self._stimulator = NeuronStimulator(
             experiment, stream, heads, lambda name, _: [sections[name](0.5)]
         )
@@ -60,11 +62,20 @@ class InSpine(InNeuron):
             self.close()
             raise
 
+    def _lay_out(self, experiment: Description) -> list[Head]:
+        assert experiment.spine
+        self.layout = ColumnLayout.of(experiment)
+        return [(self._sections["head"](0.5), experiment.spine.area)]
+
     def restart(self) -> None:
-        self._compartments = [Compartment(self._spec, self._sections["head"](0.5), self._stream)]
+        head, parts = self._sections["head"](0.5), ("synapse", "head")
+        self._compartments = [Compartment.alone(self._spec, head, self._stream, parts)]
 
     def rebind(self) -> None:
-        self._compartments[0].bind(self._sections["head"](0.5))
+        for compartment, (segment, _) in zip(
+            self._compartments, self._stimulator.heads, strict=True
+        ):
+            compartment.bind(segment)
         self._set_gates()
 
     def active(self) -> list[Compartment]:

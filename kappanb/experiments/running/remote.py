@@ -28,6 +28,7 @@ from kappanb.experiments.description.fields import (
     check_runnable,
     check_size,
     has_membrane,
+    recorded_variables,
 )
 from kappanb.experiments.description.own_inputs import outline
 from kappanb.experiments.results import peaks, traces
@@ -93,7 +94,7 @@ class RemoteRun(Generic[D]):
 
     def advance(self, duration: float) -> None:
         end = self.time + arguments.not_negative("the time to advance", duration)
-        check_size(end, self._interval, len(self.layout.columns) + len(self._voxels))
+        check_size(end, self._interval, len(self.layout.columns))
         longest = LONGEST_PIECE * self._interval
         unit = self.experiment.dt if has_membrane(self.experiment) else self._interval
         piece = duration / 64 if self.on_progress else longest
@@ -143,16 +144,35 @@ class RemoteRun(Generic[D]):
     @property
     def frame(self) -> pd.DataFrame:
         self.warn_of_overflow()
-        frame = traces.trace(self._rows.rows(copy=True), self.layout.columns, self._interval)
+        layout = self.layout if self.experiment.cell else ColumnLayout.of(self.experiment)
+        rows = self._rows.rows(copy=layout == self.layout)
+        own = rows if layout == self.layout else rows[:, : len(layout.columns)].copy()
+        frame = traces.trace(own, layout.columns, self._interval)
         attrs = frames.attributes(self._log()) | {"changes": list(self._changes)}
-        attrs["units"] = self.layout.units(self.experiment, "molecules")
-        if self.experiment.cell:
+        attrs["units"] = layout.units(self.experiment, "molecules")
+        if self._is_by_segment:
             each = {label: frames.attributes(log) for label, log in self._last_logs.items()}
             for kind in ("printed", "snapshots"):
                 attrs[kind] = [{"segment": at} | item for at in each for item in each[at][kind]]
+        if self.experiment.cell:
             attrs["volumes"] = dict(self.layout.volumes)
         frame.attrs.update(attrs)
         return frame
+
+    @property
+    def _is_by_segment(self) -> bool:
+        return bool(self.experiment.cell or self.experiment.diffusion)
+
+    @property
+    def parts(self) -> pd.DataFrame | None:
+        """The columns of each slice or voxel, which `frame` leaves out."""
+        first = len(recorded_variables(self.experiment))
+        if self.experiment.cell or first == len(self.layout.columns):
+            return None
+        rows, columns = self.rows()[:, first:].copy(), self.layout.columns[first:]
+        parts = traces.trace(rows, columns, self._interval)
+        parts.attrs["volumes"] = dict(self.layout.volumes)
+        return parts
 
     @property
     def voxels(self) -> pd.DataFrame | None:
@@ -203,7 +223,7 @@ class RemoteRun(Generic[D]):
 
     def _table(self, make: Callable[[T], pd.DataFrame], found: Mapping[str, T]) -> pd.DataFrame:
         tables = {label: make(each) for label, each in found.items()}
-        return frames.by_segment(tables) if self.experiment.cell else next(iter(tables.values()))
+        return frames.by_segment(tables) if self._is_by_segment else next(iter(tables.values()))
 
     def _logs(self) -> dict[str, Log]:
         if self.release.alive and self.worker.is_alive:

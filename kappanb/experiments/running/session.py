@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from kappanb.coupling.ions import carriers
 from kappanb.engines.deterministic.equations import Equations, equations
 from kappanb.engines.engine import Complex, Engine, Log, Voxel, final_log, start_engine
 from kappanb.engines.plan import Start
@@ -17,6 +18,7 @@ from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
 from kappanb.experiments.running.drivers import Drivers
 from kappanb.language.diagnostics import KappaError
+from kappanb.language.model import program_of
 
 if TYPE_CHECKING:
     from kappanb.experiments.running.forked import Forked
@@ -85,7 +87,7 @@ def _load_kernels(experiment: Description, engine: str) -> None:
 
 def _empty_start(experiment: Description) -> Start:
     amounts = dict.fromkeys(experiment.initial, 0.0)
-    ions, horizon = tuple(experiment.ions), experiment.duration
+    ions, horizon = carriers(experiment.ions), experiment.duration
     driven = Drivers(experiment, Stream(0)).variables
     return Start.of(experiment.model, ions, amounts, True, horizon=horizon, driven=driven)
 
@@ -114,6 +116,9 @@ class _Alone:
         if self._drivers.change(experiment, self._rules.engine.port.time):
             self._drive()
 
+    def set(self, name: str, value: float) -> None:
+        self._rules.engine.set(name, value)
+
     def _drive(self) -> None:
         self._rules.engine.drive([signal for _, signal in self._drivers.variables])
 
@@ -139,6 +144,10 @@ class _Simulation:
             from kappanb.experiments.running.in_cell import InCell
 
             self._running = InCell(cell, experiment, engine, stream, with_peaks)
+        elif experiment.diffusion:
+            from kappanb.experiments.running.in_sliced_spine import InSlicedSpine
+
+            self._running = InSlicedSpine(experiment, engine, stream, with_peaks)
         elif experiment.spine:
             from kappanb.experiments.running.in_spine import InSpine
 
@@ -146,15 +155,16 @@ class _Simulation:
         else:
             self._running = _Alone(experiment, engine, stream)
         self._engines = self._running.engines
-        return self._running.layout, next(iter(self._engines.values())).voxels
+        voxels = next(iter(self._engines.values())).voxels
+        layout = ColumnLayout.with_voxels(experiment, voxels) if voxels else self._running.layout
+        return layout, voxels
 
     def advance_to(self, time: float) -> RecordedRows:
         rows, found = self._running.advance_to(time)
         return RecordedRows(rows, found, any(each.port.status for each in self._engines.values()))
 
     def set(self, name: str, value: float) -> None:
-        for engine in self._engines.values():
-            engine.set(name, value)
+        self._running.set(name, value)
 
     def change(self, experiment: Description) -> None:
         self._running.change(experiment)
@@ -163,6 +173,8 @@ class _Simulation:
         return {label: engine.complexes() for label, engine in self._engines.items()}
 
     def equations(self, experiment: Description) -> Equations:
+        if program_of(experiment.model).geometry:
+            raise KappaError("the equations of a model with voxels are not listed")
         return equations(_empty_start(experiment).plan)
 
     def log(self) -> dict[str, Log]:

@@ -26,6 +26,9 @@ AMPA_DECAYS = {0.163: 0.75, 0.682: 0.25}  # ms, and weight
 TRIGGER_DECAY = 0.1  # ms
 CLAMP_RESISTANCE = {True: 1e-3, False: 1e30}  # MΩ, on and off
 
+# A segment with rules, and the area over which a pulse opens for it; None if it has no synapse
+Head = tuple[Any, float | None]
+
 
 @functools.cache
 def _ampa_weights() -> list[float]:
@@ -38,18 +41,19 @@ def _ampa_weights() -> list[float]:
 class NeuronStimulator:
     """The `Stimulator` of a cell.
 
-    `heads` are the segments with rules, each with its area. `find` gives the segments that a name
-    stands for, or refuses it in the name of its second argument.
+    `heads` are the segments with rules. `find` gives the segments that a name stands for, or
+    refuses it in the name of its second argument.
     """
 
     def __init__(
         self,
         experiment: Description,
         stream: np.random.SeedSequence,
-        heads: list[tuple[Any, float]],
+        heads: list[Head],
         find: Callable[[str, str], list[Any]],
     ) -> None:
         self.heads = heads
+        self.synaptic = {at: area for at, (_, area) in enumerate(heads) if area is not None}
         self.supplies: dict[str, Level] = {}
         self.player = Player()
         self._compartments: list[Compartment] = []
@@ -121,7 +125,7 @@ class NeuronStimulator:
         return parameter
 
     def open_ghk(self, ion: str, density: Level) -> None:
-        for number, (_, area) in enumerate(self.heads):
+        for number, area in self.synaptic.items():
             self._add_gate(number, Gate(ion=self._ion(ion), ionic=1.0), steady=density * area / 100)
 
     def conduct(
@@ -176,7 +180,8 @@ class NeuronStimulator:
         self, peak: float, spikes: Iterable[float], ionic: IonShare | None, scaled_by: str | None
     ) -> None:
         due = self._due(spikes)
-        for number, (head, _) in enumerate(self.heads):
+        for number in self.synaptic:
+            head = self.heads[number][0]
             scale = self._scale(number, scaled_by) if due and scaled_by is not None else 1.0
             for synapse in self._ampa(number, head, peak * scale, due):
                 if ionic:

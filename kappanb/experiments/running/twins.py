@@ -5,10 +5,10 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 
+from kappanb.engines.engine import default_engine
 from kappanb.experiments.description.fields import Description
 from kappanb.experiments.running.pool import WorkerDied
 from kappanb.language.diagnostics import KappaError, KappaWarning, NoTwin
-from kappanb.language.model import program_of
 
 # What may end a twin alone: it has no meaning, it diverges, or it does not fit in memory.
 FAULTS = (KappaError, MemoryError, WorkerDied)
@@ -16,8 +16,8 @@ MOST_POINTS_NAMED = 6
 
 
 def is_possible(experiment: Description) -> bool:
-    """A model with voxels never has one, which needs no warning."""
-    return not program_of(experiment.model).geometry
+    """Voxels that only SpatialKappa runs never have one, which needs no warning."""
+    return default_engine(experiment.model) != "spatialkappa"
 
 
 def has_stand_in(experiment: Description, error: BaseException) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 from kappanb.experiments.description.fields import Description, check_runnable, sample_count
 from kappanb.experiments.results import traces
 from kappanb.experiments.results.columns import check_same_cell
-from kappanb.experiments.results.paired import TRACES, PairedTraces
+from kappanb.experiments.results.paired import MEAN, TRACES, PairedTraces
 from kappanb.experiments.results.statistics import Statistics, padded
 from kappanb.experiments.running import twins
 from kappanb.experiments.running.cores import usable_cores
@@ -127,8 +127,21 @@ def paired(
             noisy, deterministic = noisy.reindex(index), deterministic.reindex(index)
     if noisy is not None and mean is not None and len(noisy) < len(mean):
         noisy = noisy.reindex(mean.index)
-    voxels = runs["noisy"].voxels if "noisy" in runs else None
+    voxels = runs["noisy" if "noisy" in runs else "deterministic"].voxels
+    parts = {name: found for name, run in runs.items() if (found := run.parts) is not None}
+    if parts and mean is not None:
+        apart = parts["noisy"]
+        mean, parts[MEAN] = mean.drop(columns=apart.columns), mean[apart.columns]
+        parts[MEAN].attrs = apart.attrs
     peaks = {name: run.peaks() for name, run in runs.items()}
     return PairedTraces(
-        experiment, seed, engine, noisy, deterministic, voxels, _peaks=peaks, mean=mean
+        experiment,
+        seed,
+        engine,
+        noisy,
+        deterministic,
+        voxels,
+        _peaks=peaks,
+        _parts=parts,
+        mean=mean,
     )

@@ -141,6 +141,7 @@ class _Parser:
                 while reader.word.kind not in ("newline", "end") and reader.on_same_line():
                     reader.take()
                 program.geometry.append(reader.text_since(start))
+                program.geometry_places.append(place)
             case _ if directive in _UNSUPPORTED:
                 raise unsupported(directive[:-1], place)
             case _:

@@ -73,7 +73,13 @@ def _read_inputs(system: System, duration: float) -> None:
             allowed = system.absolute_tolerance + system.lag_tolerance * free
             starving = min(influx, ion.assumed) < 0 and free < 1
             strayed |= abs(owed) > allowed or free + owed < 0 or starving or system.near_feature
-    if strayed and system.stepping:
+    if strayed:
+        cut_step(system, duration)
+
+
+@inlined
+def cut_step(system: System, duration: float) -> None:
+    if system.stepping:
         system.steady_for = max(system.elapsed, duration)
         _commit(system)
 

@@ -37,13 +37,13 @@ def advance(mixture: Mixture, duration: float) -> int:
     events, start, elapsed, streak = mixture.events, port.time, 0.0, 0
     pace = 0.0 if mixture.clock_held else 1.0
     values[TIME] = start * pace
-    outdated = _read_inputs(mixture) or mixture.outputs.timed
+    outdated = read_inputs(mixture) or mixture.outputs.timed
     while port.status == RUNNING:
         if mixture.only_counts and not mixture.instants:
             elapsed, streak = _run_on_counts(mixture, start, elapsed, duration), 0
             if port.status != RUNNING:
                 break
-        index, point = _instant_transition(mixture) if mixture.instants else -1, AT_ONCE
+        index, point = instant_transition(mixture) if mixture.instants else -1, AT_ONCE
         if index >= 0:
             streak += 1
             if streak > INSTANT_EVENTS:
@@ -53,35 +53,41 @@ def advance(mixture: Mixture, duration: float) -> int:
             trial = elapsed + mixture.hazard / total if total > 0 else math.inf
             pause = math.inf
             if pace and (mixture.agenda.live or len(mixture.timed)):
-                pause = _next_pause(mixture, min(start + trial, short_of(start + duration)))
+                pause = next_pause(mixture, min(start + trial, short_of(start + duration)))
             if pause < math.inf or trial >= duration:
                 until = min(max(pause - start, elapsed), duration)
                 mixture.hazard = max(mixture.hazard - total * (until - elapsed), 0.0)
                 elapsed = until
                 if pause == math.inf:
                     break
-                _pause(mixture, pause)
+                pause_at(mixture, pause)
                 outdated = True
                 continue
             elapsed, mixture.hazard = trial, exponential(mixture.random)
             values[TIME] = (start + elapsed) * pace
             index, point = choose(mixture.tree, mixture.random)
             prefetch(mixture.transitions, mixture.tree.leaf)
-        _try(mixture, index, point)
+        try_transition(mixture, index, point)
         spend(port, 1)
-    if port.status == RUNNING:
-        pass_time(port, duration)
-        values[TIME] = port.time * pace
-        for index in mixture.timed:
-            if mixture.transitions[index].expires < math.inf:
-                checked_rate(mixture, index)
-    if outdated or mixture.events != events or len(mixture.event_readers):
-        _publish(mixture)
+    end_stretch(mixture, duration, outdated or mixture.events != events)
     return port.status
 
 
 @inlined
-def _read_inputs(mixture: Mixture) -> bool:
+def end_stretch(mixture: Mixture, duration: float, outdated: bool) -> None:
+    port = mixture.port
+    if port.status == RUNNING:
+        pass_time(port, duration)
+        mixture.sheet.values[TIME] = 0.0 if mixture.clock_held else port.time
+        for index in mixture.timed:
+            if mixture.transitions[index].expires < math.inf:
+                checked_rate(mixture, index)
+    if outdated or len(mixture.event_readers):
+        _publish(mixture)
+
+
+@inlined
+def read_inputs(mixture: Mixture) -> bool:
     """Take in the ions' currents and the voltage, and say whether the voltage has changed."""
     port, values = mixture.port, mixture.sheet.values
     for crossing in range(2 * len(port.influx)):
@@ -96,7 +102,7 @@ def _read_inputs(mixture: Mixture) -> bool:
     values[VOLTAGE] = port.voltage
     if len(mixture.voltage_readers):
         reweigh(mixture, mixture.voltage_readers)
-    _attend(mixture, values[TIME], False)
+    attend(mixture, values[TIME], False)
     return True
 
 
@@ -114,18 +120,16 @@ def _run_on_counts(mixture: Mixture, start: float, elapsed: float, duration: flo
         values[TIME] = agenda.searched = start + reached
     if mixture.drifted.size:
         reweigh_drifted(mixture)
-        _attend(mixture, values[TIME], True)
+        attend(mixture, values[TIME], True)
     return reached
 
 
 @inlined
-def _try(mixture: Mixture, index: int, point: float) -> None:
+def try_transition(mixture: Mixture, index: int, point: float) -> None:
     """`point` is uniform within the transition's weight, or AT_ONCE if it is instant."""
-    if mixture.tree.weight[mixture.tree.first_leaf + index] == 0 and point != AT_ONCE:
+    if not is_admitted(mixture, index, point):
         return
-    transition, values = mixture.transitions[index], mixture.sheet.values
-    if transition.formula.timed and not transition.instant and not _passes_thinning(mixture, index):
-        return
+    transition = mixture.transitions[index]
     if mixture.counted:
         outcome = FOUND if point < transition.rate * combinations(mixture, transition) else MISS
     else:
@@ -137,21 +141,34 @@ def _try(mixture: Mixture, index: int, point: float) -> None:
         outcome = draw(mixture, transition)
     if outcome == FOUND:
         _apply(mixture, transition)
-        transition.fired += 1
-        mixture.events += 1
-        values[EVENTS] = mixture.events
-        if mixture.drifted.size:
-            reweigh_drifted(mixture)
-        if len(transition.rule.token_readers):
-            reweigh(mixture, transition.rule.token_readers)
-        _attend(mixture, values[TIME], True)
+        note_event(mixture, transition)
     elif transition.instant:
         if below(mixture.random, PATIENCE) == 0 and not has_instance(mixture, transition):
             transition.blocked_at = mixture.events
     elif outcome == CLASH:
-        values[NULL_EVENTS] += 1
+        mixture.sheet.values[NULL_EVENTS] += 1
     if len(mixture.event_readers):
         reweigh(mixture, mixture.event_readers)
+
+
+@inlined
+def is_admitted(mixture: Mixture, index: int, point: float) -> bool:
+    if mixture.tree.weight[mixture.tree.first_leaf + index] == 0 and point != AT_ONCE:
+        return False
+    transition = mixture.transitions[index]
+    return not transition.formula.timed or transition.instant or _passes_thinning(mixture, index)
+
+
+@inlined
+def note_event(mixture: Mixture, transition: Transition) -> None:
+    transition.fired += 1
+    mixture.events += 1
+    mixture.sheet.values[EVENTS] = mixture.events
+    if mixture.drifted.size:
+        reweigh_drifted(mixture)
+    if len(transition.rule.token_readers):
+        reweigh(mixture, transition.rule.token_readers)
+    attend(mixture, mixture.sheet.values[TIME], True)
 
 
 @inlined
@@ -165,7 +182,7 @@ def _apply(mixture: Mixture, transition: Transition) -> None:
 
 
 @inlined
-def _attend(mixture: Mixture, now: float, after_event: bool) -> None:
+def attend(mixture: Mixture, now: float, after_event: bool) -> None:
     """Carry out the interventions that are due."""
     if mixture.agenda.live and not is_quiet(mixture.agenda, now):
         _post_counts(mixture, mixture.watched)
@@ -202,7 +219,7 @@ def _passes_thinning(mixture: Mixture, index: int) -> bool:
 
 
 @kernel
-def _instant_transition(mixture: Mixture) -> int:
+def instant_transition(mixture: Mixture) -> int:
     """One of infinite rate, or -1 if none can fire. Each rule is as likely, as in KaSim, and
     among its reactions, each instance."""
     chosen, family, families, taken, total = -1, -1, 0, False, 0.0
@@ -222,7 +239,7 @@ def _instant_transition(mixture: Mixture) -> int:
 
 
 @inlined
-def _next_pause(mixture: Mixture, until: float) -> float:
+def next_pause(mixture: Mixture, until: float) -> float:
     """When a bound on a rate runs out or an intervention may be due; inf if not by `until`."""
     agenda, pause = mixture.agenda, math.inf
     for index in mixture.timed:
@@ -237,12 +254,12 @@ def _next_pause(mixture: Mixture, until: float) -> float:
 
 
 @kernel
-def _pause(mixture: Mixture, now: float) -> None:
+def pause_at(mixture: Mixture, now: float) -> None:
     mixture.sheet.values[TIME] = now
     for index in mixture.timed:
         if mixture.transitions[index].expires <= now:
             reweigh_one(mixture, index)
-    _attend(mixture, now, False)
+    attend(mixture, now, False)
     spend(mixture.port, 16)
 
 
@@ -307,7 +324,7 @@ def command(mixture: Mixture, what: int) -> None:
     elif what == RESTART:
         _restart(mixture)
     elif what == INTERVENE:
-        _attend(mixture, mixture.sheet.values[TIME], False)
+        attend(mixture, mixture.sheet.values[TIME], False)
     else:
         for matches in mixture.matches:
             matches.roots = freed(matches.roots)

@@ -61,9 +61,9 @@ def _release_delete_create(mixture: Mixture, rule: CompiledRule) -> None:
     for cut in rule.cuts:
         _unbind(mixture, agents[cut.agent], mixture.sites[cut.at])
     for deletion in rule.deletions:
-        _delete(mixture, agents[deletion.agent], deletion.at)
+        delete(mixture, agents[deletion.agent], deletion.at)
     for creation in rule.creations:
-        agents[creation.agent] = _create(mixture, creation.at)
+        agents[creation.agent] = create(mixture, creation.at)
 
 
 @inlined
@@ -85,7 +85,7 @@ def _unbind(mixture: Mixture, agent: int, site: SiteInfo) -> None:
 
 
 @inlined
-def _delete(mixture: Mixture, agent: int, kind: int) -> None:
+def delete(mixture: Mixture, agent: int, kind: int) -> None:
     for index in mixture.kinds[kind].matches:
         set_match(mixture, index, mixture.matches[index].slot, agent, False)
     mixture.heap[agent + KIND] = ~kind
@@ -96,7 +96,7 @@ def _delete(mixture: Mixture, agent: int, kind: int) -> None:
 
 
 @inlined
-def _create(mixture: Mixture, kind: int) -> int:
+def create(mixture: Mixture, kind: int) -> int:
     size, agent = mixture.kinds[kind].size, mixture.spare[kind]
     if mixture.population >= AGENTS:
         ask(mixture.port, Request.TOO_MANY_AGENTS.value, 0)

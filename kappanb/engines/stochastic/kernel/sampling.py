@@ -105,14 +105,14 @@ def choose(tree: Tree, random: Random) -> tuple[int, float]:
     processor does it alongside the event before, and no branch has to wait for it.
     """
     if tree.leaf < 0:
-        _descend(tree)
+        descend(tree)
     chosen, tree.fraction = (tree.leaf, tree.point), uniform(random)
-    _descend(tree)
+    descend(tree)
     return chosen
 
 
 @inlined
-def _descend(tree: Tree) -> None:
+def descend(tree: Tree) -> None:
     before = tree.before
     point, node = tree.fraction * tree.weight[0], 0
     while node < tree.first_leaf:

@@ -28,7 +28,7 @@ class Transition(Struct):
     expires: float
     window: float
     blocked_at: int  # the event count at which all its instances were found to clash
-    source: Int32  # its unary pairs, or its pool
+    source: Int32  # its unary pairs, its pool, or the species that it moves
     family: Int32  # the same for all the reactions of a rule at one rate
 
 

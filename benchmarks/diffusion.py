@@ -1,0 +1,65 @@
+"""Diffusion: against SpatialKappa and rxd, and with ten times the compartments."""
+
+from __future__ import annotations
+
+import kappanb as kn
+from benchmarks.coupled import against_spatialkappa
+from benchmarks.growth import growth_row, measured
+from benchmarks.report import row
+
+_DENDRITE = """
+from neuron import h
+from benchmarks import dendrite
+from benchmarks.report import cpu_seconds
+solver = h.ParallelContext()
+solver.set_maxstep(10)
+def run(duration):
+    h.finitialize(-70)
+    solver.psolve(duration)
+"""
+
+
+def voxels() -> None:
+    against_spatialkappa("calcium_spread, noisy", kn.examples.calcium_spread(), False, ">= 50")
+
+
+def rxd_twin() -> None:
+    """Each in a process of its own, from finitialize. Compiling rxd's reactions is left out."""
+    for segments, duration in ((9, 200), (99, 200), (99, 20)):
+        code = f"""{_DENDRITE}
+sections, loaded = dendrite.build(h, {segments})
+{{}}
+run(1)
+print(cpu_seconds(lambda: run({duration}), 3), {{}}[:, 1].sum())
+"""
+        ours = (
+            "held = dendrite.as_rules(sections, loaded, every=10)",
+            "dendrite.concentrations(held)",
+        )
+        own, bound = measured(code.format(*ours))
+        peer, expected = measured(code.format("read = dendrite.in_rxd(sections, loaded)", "read()"))
+        if abs(bound / expected - 1) > 0.02:
+            raise AssertionError(f"rxd computes another answer: {expected} against {bound}")
+        work = f"Twin over rxd, {3 * segments + 32} segments, {duration} ms"
+        row(work, f"{own:.3f} s; rxd {peer:.3f} s", own / peer, "×", "<= 1")
+
+
+def many_compartments() -> None:
+    """A dendrite ten times as long, with segments of the same size."""
+    for engine, scale, duration in (("stochastic", 0.15, 20), ("deterministic", 1.0, 200)):
+        code = f"""{_DENDRITE}
+def start(segments):
+    sections, loaded = dendrite.build(h, segments, {scale}, segments / 30)
+    return sections, dendrite.as_rules(sections, loaded, "{engine}", every=10, seed=1)
+sections, held = start(1)
+run(1)
+held.detach()
+gc.collect()
+before = megabytes()
+sections, held = start({{}})
+print(cpu_seconds(lambda: run({duration}), 3), megabytes() - before)
+"""
+        small, large = (measured(code.format((count - 32) // 3)) for count in (302, 3020))
+        name = "Noisy" if engine == "stochastic" else "Twin"
+        growth_row(f"{name}: time, with 10× the compartments", small[0], large[0], "s", "<= 12")
+        growth_row(f"{name}: memory, with 10× the compartments", small[1], large[1], "MB", "<= 12")

@@ -1,0 +1,1 @@
+"""The compiled part of what both engines share in space."""
