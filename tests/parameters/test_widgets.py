@@ -30,9 +30,9 @@ def test_the_busiest_rule_is_first():
 def test_trace_charts():
     t = pd.Index(np.arange(11.0), name="t")
     frame = pd.DataFrame({"up": t, "down": -t}, t)
-    charts = kn.widgets.TraceCharts(frame, height=234)
-    # The last panel has the time axis, of 34 px.
-    assert [figure.layout.height for figure in charts.figures] == ["100px", "134px"]
+    charts = kn.widgets.TraceCharts(frame, height=240)
+    # The last panel has the time axis, of 40 px.
+    assert [figure.layout.height for figure in charts.figures] == ["100px", "140px"]
     charts.show(frame, ["down"])
     [figure] = charts.figures
     assert figure.marks[0].y.tolist() == (-t).tolist()

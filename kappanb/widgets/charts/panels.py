@@ -26,6 +26,7 @@ from kappanb.widgets.charts.columns import (
 Vector = NDArray[np.floating[Any]]
 MOST_MEMBERS = 30
 TIME = "t (ms)"
+LONG_RUN = 2000.0  # ms, from which the axis is in seconds
 _LEVELS = ("trace", "compartment", "run", "t")
 
 
@@ -42,9 +43,9 @@ ORANGE, BLUE, GREEN, GREY = "#E1700A", "#2B90D9", "#009E73", "#8A8F98"
 PALETTE = (ORANGE, BLUE, GREEN, "#CC79A7", "#B8A000", GREY)
 INK = "ink"  # the colour of the text, which follows the theme
 NOISY = Style(ORANGE)
-TWIN = Style(BLUE, "dashed", 2.0)
+TWIN = Style(BLUE, "dashed", 2.6)
 MEAN = Style(GREEN, "solid", 2.0)
-BAND = Style(GREEN, "band")
+BAND, BAND_OPACITY = Style(GREEN, "band"), 0.35
 PINNED = Style(GREY, "solid", 0.8)
 
 
@@ -55,6 +56,7 @@ class Line(NamedTuple):
     style: Style
     x: Vector
     y: Vector
+    is_read: bool = True  # under the pointer, as a mere guide is not
 
 
 class Panel(NamedTuple):
@@ -82,6 +84,22 @@ class Picture:
 
     def legend(self) -> dict[str, Style]:
         return {line.label: line.style for panel in self.panels for line in panel.lines}
+
+    def extent(self) -> tuple[float, float]:
+        """The span; or else all that is drawn, with room at the ends if it is not a trace."""
+        if self.span:
+            return self.span
+        xs = [line.x for panel in self.panels for line in panel.lines]
+        known = [x[np.isfinite(x)] for x in (*xs, *(heat.t for heat in self.heat_maps))]
+        ends = [float(end) for x in known if len(x) for end in (x.min(), x.max())] or [0.0, 1.0]
+        low, high = min(ends), max(ends)
+        room = (0.03 * (high - low) * (self.axis != TIME)) if low < high else abs(low) / 10 or 1.0
+        return low - room, high + room
+
+    def shown_axis(self) -> tuple[str, float]:
+        """Its label, and how many of the lines' units make one of its own."""
+        is_long = self.axis == TIME and self.extent()[1] >= LONG_RUN
+        return ("t (s)", 1000.0) if is_long else (self.axis, 1.0)
 
     def beneath(self, other: Picture) -> Picture:
         """This picture, with the other's lines drawn under those of the same panels."""
@@ -155,9 +173,10 @@ def _of_result(result: Result, columns: Sequence[str] | str | None, units: str) 
         for members, panel in panels.values():
             style = NOISY if label == "noisy" else TWIN
             style = style._replace(width=style.width / 2) if len(members) > 1 else style
+            words = f"mean of {frame.attrs['runs']} runs" if label == "mean" else label
             for column in _spread(members):
                 x, y = peaks.merged(t, values[column], found, positions[column])
-                panel.lines.append(Line(label, style, x, y * scales[column]))
+                panel.lines.append(Line(words, style, x, y * scales[column]))
     changes = next(iter(frames.values())).attrs.get("changes", [])
     end = max(experiment.duration, *(frame.index[-1] for frame in frames.values()))
     return Picture(

@@ -23,7 +23,9 @@ def plot(
     time_units: str | None = None,
     **recording: Any,
 ) -> TraceCharts:
-    """Charts to zoom into, for a notebook.
+    """Charts to zoom into and to point at, for a notebook.
+
+    A picture of them stays in the notebook, for when it is read with no kernel.
 
     Parameters
     ----------
@@ -61,7 +63,7 @@ def plot(
     2
     """
     subject, beside = _apart(data, recording)
-    charts = TraceCharts()
+    charts = TraceCharts(height="76vh")
     charts.show(
         subject,
         columns,

@@ -105,7 +105,7 @@ def of_fit(fit: FitData, columns: Sequence[str] | str | None, units: str) -> Pic
             residuals.append(
                 _points(f"{prefix}data", dots, own["t"], own["residual"] * wanted / given)
             )
-        zero = Line("", Style(GREY, "solid", 1.0), np.array(span), np.zeros(2))
+        zero = Line("", Style(GREY, "solid", 1.0), np.array(span), np.zeros(2), is_read=False)
         panels.append(Panel(name, unit_label(unit), lines))
         panels.append(Panel(f"{name} − fit", unit_label(unit), [*residuals, zero], RESIDUAL_SHARE))
     return Picture(panels, span=span)

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import io
+import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from kappanb.widgets.charts.panels import GREY, INK, Panel, Picture
+from kappanb.widgets.charts.panels import BAND_OPACITY, GREY, INK, Panel, Picture
+from kappanb.widgets.charts.thinning import opacity_of, thinned
 
-PANEL_HEIGHT, LEGEND_ROW = 1.35, 0.2  # inches
-LEGEND_WIDTH = 96  # letters
+WIDTH, PANEL_HEIGHT, LEGEND_ROW = 7, 1.35, 0.2  # inches
+SCREEN_WIDTH, SCREEN_DPI = 8.5, 150
+LETTERS_PER_INCH = 13.7  # of a legend
 
 
 class StaticFigure(Figure):
@@ -26,12 +30,20 @@ class StaticFigure(Figure):
         return buffer.getvalue()
 
 
-def draw(shown: Picture) -> StaticFigure:
-    rows = max(len(shown.panels) + len(shown.heat_maps), 1)
-    figure = StaticFigure(figsize=(7, 1.1 + PANEL_HEIGHT * rows), layout="constrained")
-    axes = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
+def for_screen(shown: Picture) -> bytes:
+    """As a PNG, in the place of the live charts."""
+    return draw(shown, SCREEN_WIDTH).encoded("png", SCREEN_DPI)
+
+
+def draw(shown: Picture, width: float = WIDTH) -> StaticFigure:
+    shares = [panel.share for panel in shown.panels] + [1.0] * len(shown.heat_maps) or [1.0]
+    figure = StaticFigure(
+        figsize=(width, 1.1 + PANEL_HEIGHT * max(sum(shares), 1.5)), layout="constrained"
+    )
+    grid = figure.subplots(len(shares), sharex=True, squeeze=False, height_ratios=shares)
+    axes = list(grid[:, 0])
     for each, panel in zip(axes, shown.panels, strict=False):
-        _draw_panel(each, panel)
+        _draw_panel(each, panel, shown.span)
         for t, _ in shown.moments:
             each.axvline(t, color=GREY, linewidth=0.8)
     for each, heat in zip(axes[len(shown.panels) :], shown.heat_maps, strict=False):
@@ -40,31 +52,44 @@ def draw(shown: Picture) -> StaticFigure:
         )
         figure.colorbar(mesh, ax=each, label=_literal(f"{heat.name}\n(molecules)"))
         each.set_ylabel(_literal(heat.axis))
-    axes[-1].set_xlabel(_literal(shown.axis))
+    label, size = shown.shown_axis()
+    axes[-1].set_xlabel(_literal(label))
     axes[-1].set_xlim(shown.span)
-    handles, labels = axes[0].get_legend_handles_labels()
-    if labels:
-        keys = dict(zip(labels, handles, strict=True))
-        across = min(max(LEGEND_WIDTH // (max(map(len, keys)) + 8), 1), 3)
+    if size != 1:  # what is added to the figure is still placed in ms
+        axes[-1].xaxis.set_major_formatter(lambda x, _: f"{x / size:.10g}")
+    found = (each.get_legend_handles_labels() for each in axes)
+    if keys := {k: v for handles, labels in found for k, v in zip(labels, handles, strict=True)}:
+        across = min(max(int(LETTERS_PER_INCH * width) // (max(map(len, keys)) + 8), 1), 4)
         figure.legend(keys.values(), keys, loc="outside upper center", ncols=across, frameon=False)
         figure.set_figheight(figure.get_figheight() + LEGEND_ROW * ((len(keys) - 1) // across))
     figure.align_ylabels()
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
-    for name, style, x, y in panel.lines:
-        label = _literal(name)
+def _draw_panel(axes: Axes, panel: Panel, span: tuple[float, float] | None) -> None:
+    for name, style, x, y, _ in panel.lines:
+        colour = "#222" if style.colour == INK else style.colour
+        looks: dict[str, Any] = {"label": _literal(name), "color": colour}
         if style.dash == "band":
+            face = to_rgba(colour, BAND_OPACITY)
             axes.fill_between(
-                x, y[0], y[1], color=style.colour, alpha=0.25, linewidth=0, label=label
+                x, y[0], y[1], facecolor=face, edgecolor=colour, linewidth=0.5, label=looks["label"]
             )
-        elif style.dash == "points":
-            axes.plot(x, y, ".", color="#222" if style.colour == INK else style.colour, label=label)
+        elif style.dash == "bars":
+            axes.vlines(x, y[0], y[1], linewidth=0.75 * style.width, **looks)
         else:
-            looks: dict[str, Any] = {"linestyle": style.dash, "marker": "o" if style.dots else None}
-            axes.plot(x, y, color=style.colour, linewidth=0.75 * style.width, label=label, **looks)
-    axes.set_ylabel(_literal(f"{panel.name}\n({panel.unit})" if panel.unit else panel.name))
+            looks |= {
+                "alpha": opacity_of(style, thinned(x, y, span)[1]),
+                "linewidth": 0.75 * style.width,
+            }
+            if style.dash == "points":
+                looks |= {"linestyle": "none", "marker": ".", "markersize": 5, "markeredgewidth": 0}
+            else:
+                looks |= {"linestyle": style.dash, "marker": "o" if style.dots else None}
+            axes.plot(x, y, **looks)
+    axes.set_ylabel(
+        _literal(f"{panel.name}\n({textwrap.fill(panel.unit, 18)})" if panel.unit else panel.name)
+    )
     axes.spines[["top", "right"]].set_visible(False)
 
 

@@ -7,20 +7,50 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kappanb.widgets.charts.panels import Line, Vector
+from kappanb.widgets.charts.panels import Line, Style, Vector
 
 MOST_POINTS = 2000
 MOST_POINTS_JOINED = 12_000
+# A line that turns so often, by so much of its height on average, fills in as a block.
+DENSE_TURNS, DENSE_HEIGHT, DENSE_OPACITY = 400, 0.04, 0.4
+MANY_DOTS = 300
 
 
 def joined(lines: Sequence[Line], span: tuple[float, float] | None) -> tuple[Vector, Vector]:
     """Lines of one look as one with gaps, since each costs the browser a message in each frame."""
     most = min(MOST_POINTS, MOST_POINTS_JOINED // len(lines))
-    each = [thinned(line.x, line.y, span, most) for line in lines]
+    each = [_of_line(line, span, most) for line in lines]
     if len(each) == 1:
         return each[0]
     xs, ys = zip(*((np.append(x, x[-1:]), np.append(y, np.nan)) for x, y in each), strict=True)
     return np.concatenate(xs), np.concatenate(ys)
+
+
+def _of_line(line: Line, span: tuple[float, float] | None, most: int) -> tuple[Vector, Vector]:
+    if line.style.dash == "bars":
+        return np.repeat(line.x, 3), np.vstack([line.y, np.nan * line.x]).T.ravel()
+    if line.style.dash != "points":
+        return thinned(line.x, line.y, span, most)
+    # Extremes alone would make a cloud of points look hollow.
+    x, y = thinned(line.x, line.y, span, len(line.x))
+    if len(x) <= most:
+        return x, y
+    extremes, _ = thinned(np.arange(len(x), dtype=float), y, None, most // 20)
+    kept = np.union1d(extremes.astype(int), np.linspace(0, len(x) - 1, most // 2).astype(int))
+    return x[kept], y[kept]
+
+
+def opacity_of(style: Style, y: Vector) -> float:
+    """Dense noise is pale, so that what is drawn over it stands out. `y` is thinned."""
+    if style.dash == "points":
+        return style.opacity * (DENSE_OPACITY if len(y) > MANY_DOTS else 0.85)
+    if style.dash != "solid" or len(known := y[np.isfinite(y)]) < DENSE_TURNS:
+        return style.opacity
+    moves = np.diff(known)
+    moves = moves[moves != 0]
+    turns = np.count_nonzero((moves[1:] > 0) != (moves[:-1] > 0))
+    is_dense = turns > DENSE_TURNS and np.abs(moves).sum() > DENSE_HEIGHT * turns * np.ptp(known)
+    return min(style.opacity, DENSE_OPACITY) if is_dense else style.opacity
 
 
 def thinned(

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 import threading
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import resources
 from typing import Any
 
 import bqplot as bq
 import ipywidgets as w
-import numpy as np
-from bqplot.interacts import BrushIntervalSelector
 
 from kappanb.experiments.results.comparing import Columns
 from kappanb.widgets import parts
-from kappanb.widgets.charts.panels import GREY, INK, HeatMap, Line, Panel, Picture, Style
+from kappanb.widgets.charts.marks import AXIS_HEIGHT, Chart, colour
+from kappanb.widgets.charts.panels import BAND_OPACITY, HeatMap, Panel, Picture, Style
+from kappanb.widgets.charts.pointer import Pointer, values_at
+from kappanb.widgets.charts.still import Still
 from kappanb.widgets.charts.subjects import picture_of
-from kappanb.widgets.charts.thinning import joined
 
-AXIS_HEIGHT = 34  # px
-LOWEST_PANEL = 80
-MOST_HEAT_COLUMNS = 400
+LOWEST_PANEL, HIGHEST_PANEL = 80, 260  # px
+# The same, where the height follows the window
+LOWEST_IN_WINDOW, HIGHEST_IN_WINDOW = "120px", "50vh"
 MOST_KEYS = 12
 _DASHES = {"dashed": "6 3", "dotted": "2 3"}
+_CSS = resources.files(__package__).joinpath("charts.css").read_text(encoding="utf-8")
 
 
 class TraceCharts(w.VBox):
@@ -32,8 +34,8 @@ class TraceCharts(w.VBox):
     ----------
     data : Result, Ensemble, Sweep or DataFrame, optional
         What to show first.
-    height : int
-        Of all the panels together, in pixels.
+    height : int or str
+        Of all the panels together: in pixels, or as a CSS length such as "70vh".
     **options : optional
         Those of `kappanb.plot`.
 
@@ -44,21 +46,25 @@ class TraceCharts(w.VBox):
     4
     """
 
-    def __init__(self, data: Any = None, *, height: int = 440, **options: Any) -> None:
+    def __init__(self, data: Any = None, *, height: int | str = 440, **options: Any) -> None:
         self._height = height
         self._picture = Picture()
         self._zoom: tuple[float, float] | None = None
         self._scale = bq.LinearScale(allow_padding=False)
-        self._charts: list[_Chart] = []
+        self._charts: list[Chart] = []
         self._outline: object = None
         self._lock = threading.RLock()
         self._legend = parts.styled(w.HTML(), "legend")
         self._zoom_out = parts.button("Zoom out", self.zoom, icon="search-minus")
         self._hint = w.HTML('<span class="kn-unit">drag to zoom</span>')
-        self._stack = w.VBox()
+        self._stack = parts.styled(w.VBox(), "stack")
+        self._pointer = parts.styled(Pointer(), "pointer")
+        self._pointer.observe(lambda _: self._read_values(), "place")
+        self._still = Still(self, lambda: replace(self._picture, span=self._span()))
         heading = parts.row([self._legend, self._hint, self._zoom_out])
-        super().__init__([parts.style_sheet(), heading, self._stack])
-        parts.styled(self, "charts")
+        own_style = parts.styled(w.HTML(f"<style>{_CSS}</style>"), "hidden")
+        super().__init__([parts.style_sheet(), heading, self._stack, own_style, self._still.hider])
+        parts.styled(self, "charts", "traces")
         self.zoom()
         if data is not None:
             self.show(data, **options)
@@ -89,6 +95,7 @@ class TraceCharts(w.VBox):
         """
         subject = options.pop("data", None) if data is None else data
         self._draw(picture_of(subject, columns, **options))
+        self._still.update()
 
     def zoom(self, start: float | None = None, stop: float | None = None) -> None:
         """Show one stretch of the axis in full detail, or without one, all of it.
@@ -118,31 +125,57 @@ class TraceCharts(w.VBox):
                 self.zoom()
                 return
             self._picture = shown
-            contents: list[Panel | HeatMap] = [*shown.panels, *shown.heat_maps]
+            contents = self._contents()
             outline = shown.axis, [(type(each), each[:2]) for each in contents]
             if outline != self._outline:
                 self._outline = outline
-                self._rebuild(contents, shown.axis)
+                self._rebuild(contents)
             with self._scale.hold_sync():
-                self._scale.min, self._scale.max = self._zoom or shown.span or (None, None)
+                self._scale.min, self._scale.max = self._span()
             for chart, content in zip(self._charts, contents, strict=True):
                 chart.draw(content, self._zoom, [t for t, _ in shown.moments])
+            if self._charts:
+                self._charts[-1].label_axis(*shown.shown_axis(), self._span())
             self._legend.value = _legend(shown)
+            self._read_values()
 
-    def _rebuild(self, contents: list[Panel | HeatMap], axis: str) -> None:
-        old = self.figures
-        height = max((self._height - AXIS_HEIGHT) // max(len(contents), 1), LOWEST_PANEL)
-        self._charts = [
-            _Chart(
-                content, self._scale, min(height, 260), axis if content is contents[-1] else None
-            )
-            for content in contents
-        ]
-        for chart in self._charts:
+    def _contents(self) -> list[Panel | HeatMap]:
+        return [*self._picture.panels, *self._picture.heat_maps]
+
+    def _span(self) -> tuple[float, float]:
+        return self._zoom or self._picture.extent()
+
+    def _rebuild(self, contents: list[Panel | HeatMap]) -> None:
+        old, shares = self.figures, [getattr(each, "share", 1.0) for each in contents]
+        self._charts = [Chart(each, self._scale, each is contents[-1]) for each in contents]
+        for chart, share in zip(self._charts, shares, strict=True):
+            below = AXIS_HEIGHT * (chart is self._charts[-1])
+            chart.figure.layout.height = _height(self._height, share, sum(shares), below)
             chart.brush.observe(self._on_brush, ["brushing", "selected"])
-        self._stack.children = self.figures
+        self._stack.children = [*self.figures, self._pointer]
         for figure in old:
             parts.close_tree(figure)
+
+    def _under_pointer(self) -> float | None:
+        (low, high), place = self._span(), self._pointer.place
+        return None if place is None else low + float(place[1]) * (high - low)
+
+    def _read_values(self) -> None:
+        with self._lock:
+            contents, x, place = self._contents(), self._under_pointer(), self._pointer.place
+            if x is None or place is None or not 0 <= place[0] < len(contents):
+                self._pointer.rows = ()
+                return
+            (low, high), (label, size) = self._span(), self._picture.shown_axis()
+            x, rows = values_at(contents[place[0]], x, high - low)
+            self._pointer.rows = [(label, f"{x / size:.7g}", ""), *rows]
+
+    def _ipython_display_(self) -> None:
+        self._still.display()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """For what asks for a single bundle."""
+        return dict(super()._repr_mimebundle_(**options) | self._still.bundle())
 
     def _on_brush(self, change: dict[str, Any]) -> None:
         brush = change["owner"]
@@ -163,118 +196,19 @@ class PictureCharts(TraceCharts):
     def draw(self, shown: Picture) -> None:
         self._draw(shown)
 
-
-class _Chart:
-    def __init__(
-        self, content: Panel | HeatMap, x: bq.LinearScale, height: int, axis: str | None
-    ) -> None:
-        self._scales = {"x": x, "y": bq.LinearScale()}
-        self._marks: dict[tuple[int, Style], bq.Lines] = {}
-        self._moments = bq.Lines(
-            scales={"x": x, "y": bq.LinearScale(min=0, max=1, allow_padding=False)},
-            colors=[GREY],
-            stroke_width=1,
-            preserve_domain={"x": True},
-        )
-        if isinstance(content, Panel):
-            title = f"{content.name} ({content.unit})" if content.unit else content.name
-        else:
-            title = f"{content.name} by {content.axis}"
-        self._y_axis = parts.axis(self._scales["y"], vertical=True, tick_format="~g")
-        below = parts.axis(x, axis or "", tick_format="~g", visible=axis is not None)
-        bottom = 6 + (AXIS_HEIGHT if axis is not None else 0)
-        self.figure = parts.bqplot_figure(
-            [below, self._y_axis], height + bottom - 6, top=18, bottom=bottom
-        )
-        self._title = bq.Label(
-            x=[0],
-            y=[1],
-            y_offset=-9,
-            text=[title],
-            colors=["var(--jp-ui-font-color1)"],
-            default_size=12,
-            apply_clip=False,
-        )
-        self.brush = self.figure.interaction = BrushIntervalSelector(scale=x, color=GREY)
-
-    def draw(
-        self, content: Panel | HeatMap, zoom: tuple[float, float] | None, moments: list[float]
-    ) -> None:
-        marks = (
-            self._lines(content, zoom)
-            if isinstance(content, Panel)
-            else self._heat_map(content, zoom)
-        )
-        with self._moments.hold_sync():
-            self._moments.x = np.repeat(moments, 3)
-            self._moments.y = np.tile([0, 1, np.nan], len(moments))
-        old, self.figure.marks = self.figure.marks, [*marks, self._moments, self._title]
-        for mark in set(old) - set(self.figure.marks):
-            mark.close()
-
-    def _lines(self, panel: Panel, zoom: tuple[float, float] | None) -> list[bq.Mark]:
-        marks: dict[tuple[int, Style], bq.Lines] = {}
-        lowest, highest = math.inf, -math.inf
-        for _look, alike in itertools.groupby(panel.lines, lambda line: (line.label, line.style)):
-            line, *_ = lines = list(alike)
-            key = sum(style == line.style for _, style in marks), line.style
-            mark = marks[key] = self._marks.get(key) or self._new_mark(line)
-            x, y = joined(lines, zoom)
-            with mark.hold_sync():
-                mark.x, mark.y, mark.labels = x, y, [line.label]
-            lowest = float(np.fmin.reduce(y, axis=None, initial=lowest))
-            highest = float(np.fmax.reduce(y, axis=None, initial=highest))
-        self._marks = marks
-        if lowest <= highest:
-            self._set_range(lowest, highest)
-        return list(marks.values())
-
-    def _set_range(self, lowest: float, highest: float) -> None:
-        """A flat line gets room around it, and each panel a few round ticks."""
-        if highest - lowest <= 1e-6 * max(abs(lowest), 1e-3):
-            margin = abs(lowest) * 0.05 or 1.0
-            lowest, highest = lowest - margin, highest + margin
-        with self._scales["y"].hold_sync():
-            self._scales["y"].min, self._scales["y"].max = lowest, highest
-        self._y_axis.tick_values = parts.round_ticks(lowest, highest, 3.6)
-
-    def _new_mark(self, line: Line) -> bq.Lines:
-        style = line.style
-        if style.dash == "band":
-            looks = {"fill": "between", "fill_colors": [style.colour], "fill_opacities": [0.25]}
-            return bq.Lines(scales=self._scales, stroke_width=0, **looks)
-        if style.dash == "points":
-            dots = {"stroke_width": 0, "marker": "circle", "marker_size": 9}
-            return bq.Lines(scales=self._scales, colors=[_colour(style)], **dots)
-        return bq.Lines(
-            scales=self._scales,
-            colors=[_colour(style)],
-            line_style=style.dash,
-            stroke_width=style.width,
-            marker="circle" if style.dots else None,
-            marker_size=30,
-        )
-
-    def _heat_map(self, content: HeatMap, zoom: tuple[float, float] | None) -> list[bq.Mark]:
-        first, last = np.searchsorted(content.t, zoom) if zoom else (0, len(content.t))
-        columns = slice(
-            max(first - 1, 0), last + 1, math.ceil((last - first + 1) / MOST_HEAT_COLUMNS)
-        )
-        t, counts = content.t[columns], content.counts[:, columns]
-        if len(t) < 2 or len(content.positions) < 2:
-            return []
-        colours = bq.ColorScale(scheme="viridis", min=0, max=float(max(counts.max(), 1)))
-        self._title.text = [
-            f"{content.name} by {content.axis}: 0 (dark) to {colours.max:g} molecules"
-        ]
-        self._set_range(content.positions[0] - 0.5, content.positions[-1] + 0.5)
-        self.figure.padding_y = 0
-        scales = self._scales | {"color": colours}
-        return [bq.HeatMap(x=t, y=content.positions, color=counts, scales=scales)]
+    def on_pointer(self, action: Callable[[float | None], object]) -> None:
+        """It gets the pointer's place on the axis, or None when the pointer leaves."""
+        self._pointer.observe(lambda _: action(self._under_pointer()), "place")
 
 
-def _colour(style: Style) -> str:
-    return "var(--jp-ui-font-color1)" if style.colour == INK else style.colour
+def _height(whole: int | str, share: float, shares: float, below: int) -> str:
+    """Of one figure, which has so many pixels below its panel."""
+    if not isinstance(whole, str):
+        usual = min(max((whole - AXIS_HEIGHT) // shares, LOWEST_PANEL), HIGHEST_PANEL)
+        return f"{max(int(usual * share), LOWEST_PANEL * 3 // 4) + below}px"
+    usual_css = f"({whole} - {AXIS_HEIGHT}px) / {shares:g}"
+    limited = f"clamp({LOWEST_IN_WINDOW}, {usual_css}, {HIGHEST_IN_WINDOW})"
+    return f"calc(max({limited} * {share:g}, {LOWEST_PANEL * 3 // 4}px) + {below}px)"
 
 
 def _legend(shown: Picture) -> str:
@@ -291,12 +225,15 @@ def _legend(shown: Picture) -> str:
 
 
 def _key(label: str, style: Style) -> str:
-    looks = (
-        f'stroke-width="{style.width + 0.5}" stroke-dasharray="{_DASHES.get(style.dash, "none")}"'
+    looks = {
+        "band": f'stroke-width="12" opacity="{BAND_OPACITY}"',
+        "points": 'stroke-width="6" stroke-linecap="round" stroke-dasharray="0 10"',
+    }.get(
+        style.dash,
+        f'stroke-width="{style.width + 1}" stroke-dasharray="{_DASHES.get(style.dash, "none")}"',
     )
-    if style.dash == "band":
-        looks = 'stroke-width="10" opacity="0.3"'
-    sample = (
-        f'<svg width="24" height="10"><path d="M0 5H24" stroke="{_colour(style)}" {looks}/></svg>'
+    path = "M15 0V12" if style.dash == "bars" else "M3 6H27"
+    sample = f'<path d="{path}" style="stroke: {colour(style)}" {looks}/>'
+    return (
+        f'<span class="kn-key"><svg width="30" height="12">{sample}</svg>{parts.text(label)}</span>'
     )
-    return f'<span class="kn-key">{sample}{parts.text(label)}</span>'

@@ -1,0 +1,141 @@
+"""One panel as a bqplot figure."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import bqplot as bq
+import numpy as np
+from bqplot.interacts import BrushIntervalSelector
+
+from kappanb.widgets import parts
+from kappanb.widgets.charts.panels import BAND_OPACITY, GREY, INK, HeatMap, Line, Panel, Style
+from kappanb.widgets.charts.thinning import joined, opacity_of
+
+AXIS_HEIGHT = 40  # px
+MARGINS = {"top": 26, "bottom": 6, "left": 76, "right": 24}
+MOST_HEAT_COLUMNS = 400
+
+
+def colour(style: Style) -> str:
+    return "var(--jp-ui-font-color1, #222)" if style.colour == INK else style.colour
+
+
+class Chart:
+    def __init__(self, content: Panel | HeatMap, x: bq.LinearScale, has_axis: bool) -> None:
+        self._ticks = 4.6 * math.sqrt(getattr(content, "share", 1.0))
+        self._scales = {"x": x, "y": bq.LinearScale()}
+        self._marks: dict[tuple[int, Style], bq.Lines] = {}
+        self._moments = bq.Lines(
+            scales={"x": x, "y": bq.LinearScale(min=0, max=1, allow_padding=False)},
+            colors=[GREY],
+            stroke_width=1,
+            preserve_domain={"x": True},
+        )
+        if isinstance(content, Panel):
+            title = f"{content.name} ({content.unit})" if content.unit else content.name
+        else:
+            title = f"{content.name} by {content.axis}"
+        self._y_axis = parts.axis(self._scales["y"], vertical=True, tick_format="~g")
+        self.x_axis = parts.axis(x, tick_format="~g", visible=has_axis, label_offset="40px")
+        margins = MARGINS | {"bottom": MARGINS["bottom"] + AXIS_HEIGHT * has_axis}
+        self.figure = parts.bqplot_figure([self.x_axis, self._y_axis], 100, **margins)
+        self._title = bq.Label(
+            x=[0],
+            y=[1],
+            y_offset=-12,
+            text=[title],
+            colors=[colour(Style(INK))],
+            default_size=14,
+            apply_clip=False,
+        )
+        self.brush = self.figure.interaction = BrushIntervalSelector(scale=x, color=GREY)
+
+    def draw(
+        self, content: Panel | HeatMap, zoom: tuple[float, float] | None, moments: list[float]
+    ) -> None:
+        marks = (
+            self._lines(content, zoom)
+            if isinstance(content, Panel)
+            else self._heat_map(content, zoom)
+        )
+        with self._moments.hold_sync():
+            self._moments.x = np.repeat(moments, 3)
+            self._moments.y = np.tile([0, 1, np.nan], len(moments))
+        old, self.figure.marks = self.figure.marks, [*marks, self._moments, self._title]
+        for mark in set(old) - set(self.figure.marks):
+            mark.close()
+
+    def label_axis(self, label: str, size: float, span: tuple[float, float]) -> None:
+        """The scale stays in the lines' unit, of which `size` make one of the label's."""
+        low, high = min(span), max(max(span), min(span) + 1e-9 * (abs(min(span)) or 1))
+        ticks = [float(f"{tick:.12g}") for tick in parts.round_ticks(low, high, 9)]
+        with self.x_axis.hold_sync():
+            self.x_axis.label, self.x_axis.tick_values = label, ticks
+            self.x_axis.tick_labels = {f"{tick:.12g}": f"{tick / size:.10g}" for tick in ticks}
+
+    def _lines(self, panel: Panel, zoom: tuple[float, float] | None) -> list[bq.Mark]:
+        marks: dict[tuple[int, Style], bq.Lines] = {}
+        lowest, highest = math.inf, -math.inf
+        for _look, alike in itertools.groupby(panel.lines, lambda line: (line.label, line.style)):
+            line, *_ = lines = list(alike)
+            key = sum(style == line.style for _, style in marks), line.style
+            mark = marks[key] = self._marks.get(key) or self._new_mark(line)
+            x, y = joined(lines, zoom)
+            with mark.hold_sync():
+                mark.x, mark.y, mark.labels = x, y, [line.label]
+                mark.opacities = [opacity_of(line.style, y)]
+            lowest = float(np.fmin.reduce(y, axis=None, initial=lowest))
+            highest = float(np.fmax.reduce(y, axis=None, initial=highest))
+        self._marks = marks
+        if lowest <= highest:
+            self._set_range(lowest, highest)
+        return list(marks.values())
+
+    def _set_range(self, lowest: float, highest: float) -> None:
+        """A flat line gets room around it, and each panel a few round ticks."""
+        if highest - lowest <= 1e-6 * max(abs(lowest), 1e-3):
+            margin = abs(lowest) * 0.05 or 1.0
+            lowest, highest = lowest - margin, highest + margin
+        with self._scales["y"].hold_sync():
+            self._scales["y"].min, self._scales["y"].max = lowest, highest
+        self._y_axis.tick_values = parts.round_ticks(lowest, highest, self._ticks)
+
+    def _new_mark(self, line: Line) -> bq.Lines:
+        style = line.style
+        if style.dash == "band":
+            looks = {
+                "fill": "between",
+                "fill_colors": [style.colour],
+                "fill_opacities": [BAND_OPACITY],
+            }
+            return bq.Lines(scales=self._scales, colors=[style.colour], stroke_width=1, **looks)
+        if style.dash == "points":
+            dots = {"stroke_width": 0, "marker": "circle", "marker_size": 16}
+            return bq.Lines(scales=self._scales, colors=[colour(style)], **dots)
+        return bq.Lines(
+            scales=self._scales,
+            colors=[colour(style)],
+            line_style="solid" if style.dash == "bars" else style.dash,
+            stroke_width=style.width,
+            marker="circle" if style.dots else None,
+            marker_size=50,
+        )
+
+    def _heat_map(self, content: HeatMap, zoom: tuple[float, float] | None) -> list[bq.Mark]:
+        first, last = np.searchsorted(content.t, zoom) if zoom else (0, len(content.t))
+        columns = slice(
+            max(first - 1, 0), last + 1, math.ceil((last - first + 1) / MOST_HEAT_COLUMNS)
+        )
+        t, counts = content.t[columns], content.counts[:, columns]
+        if len(t) < 2 or len(content.positions) < 2:
+            return []
+        colours = bq.ColorScale(scheme="viridis", min=0, max=float(max(counts.max(), 1)))
+        self._title.text = [
+            f"{content.name} by {content.axis}: 0 (dark) to {colours.max:g} molecules"
+        ]
+        self._set_range(content.positions[0] - 0.5, content.positions[-1] + 0.5)
+        self.figure.padding_y = 0
+        scales = self._scales | {"color": colours}
+        return [bq.HeatMap(x=t, y=content.positions, color=counts, scales=scales)]
