@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 
 from kappanb import arguments
 from kappanb.experiments.experiment import Experiment
-from kappanb.experiments.fitting.outcome import Fit
+from kappanb.experiments.fitting.outcome import Fit, data_of_fit
 from kappanb.experiments.fitting.problem import Case, Problem, case_of
 from kappanb.experiments.fitting.record import FitData, Form
 from kappanb.experiments.fitting.search import Search
@@ -93,6 +93,34 @@ def fit(
     >>> [f"{value:.2g}" for value in fit.values.values()]
     ['0.25', '0.002']
     """
+    chosen = {"columns": columns, "weights": weights, "time_units": time_units}
+    searched = {"starts": starts, "max_steps": max_steps, "seed": seed}
+    options: dict[str, Any] = chosen | searched | {"executor": executor, "progress": progress}
+    found = fitted(experiment, data, parameters, **options)
+    for note in data_of_fit(found).doubts:
+        warnings.warn(note, KappaWarning, stacklevel=2)
+    return found
+
+
+def fitted(
+    experiment: Any,
+    data: Any,
+    parameters: Wanted,
+    *,
+    columns: Columns = None,
+    weights: Mapping[str, float] | None = None,
+    time_units: str | None = None,
+    starts: int = 1,
+    max_steps: int = 100,
+    seed: int = 0,
+    executor: Any = None,
+    progress: bool = False,
+    on_step: Callable[[int, dict[str, float]], object] | None = None,
+) -> Fit:
+    """`fit` without its warnings.
+
+    After each run, `on_step` gets their count and the best values. It may raise KeyboardInterrupt.
+    """
     form, experiments, sources = _paired(experiment, data)
     starts, seed = arguments.at_least_one("starts", starts), arguments.count("seed", seed)
     max_steps = arguments.at_least_one("max_steps", max_steps)
@@ -109,6 +137,8 @@ def fit(
                 f"({len(unknowns)})"
             )
         search = Search(problem, _weights(problem, weights), max_steps)
+        if on_step:
+            runs.on_run = lambda: search.ends and on_step(runs.count, problem.values(search.best.x))
         try:
             search.run(starts, seed)
             found = uncertainty(problem, search)
@@ -116,8 +146,6 @@ def fit(
             if not search.ends:
                 raise
             found = Uncertainty.unknown(len(unknowns), INTERRUPTED_NOTE)
-    for note in (*found.faults, *left_out):
-        warnings.warn(note, KappaWarning, stacklevel=2)
     best = search.best
     values, estimates = problem.values(best.x), _estimates(problem, best.x, found)
     fitted = {
@@ -126,9 +154,20 @@ def fit(
     }
     correlations = pd.DataFrame(found.correlations, estimates.index, list(values))
     points = problem.table(list(experiments), best.twin, search.weights)
-    notes = [*found.faults, *left_out, *found.remarks]
+    doubts = [*found.faults, *left_out]
     tables = estimates, correlations, points
-    return Fit(FitData(form, fitted, *tables, notes, found.converged, runs.count, seed))
+    return Fit(
+        FitData(
+            form,
+            fitted,
+            *tables,
+            [*doubts, *found.remarks],
+            found.converged,
+            runs.count,
+            seed,
+            doubts,
+        )
+    )
 
 
 def _paired(experiment: Any, data: Any) -> tuple[Form, dict[str, Experiment], list[Any]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from kappanb.experiments.fitting.display import fit_html
 from kappanb.experiments.fitting.record import FitData
 
 
@@ -126,6 +127,9 @@ class Fit:
 
     def _column(self, name: str) -> dict[str, float]:
         return {str(key): float(value) for key, value in self._data.estimates[name].items()}
+
+    def _repr_html_(self) -> str:
+        return fit_html(self._data)
 
     def __repr__(self) -> str:
         lines = [f"<Fit: {len(self._data.points):,} points, {self.evaluations} runs of the twin>"]

@@ -29,6 +29,7 @@ class FitData:
     converged: bool
     evaluations: int
     seed: int
+    doubts: list[str] = field(default_factory=list)  # the notes that a new fit warns of
     versions: dict[str, str] = field(default_factory=lambda: dict(package_versions()))
     known_results: dict[str, Result] = field(default_factory=dict)
 

@@ -174,8 +174,10 @@ def _of_streaks(problem: Problem, best: Point) -> Iterator[str]:
             if (alike := neighbours.sum() / total) > max(0.3, 3 / math.sqrt(len(residuals))):
                 streaky[measured.variable] = alike
     if streaky:
+        closest = min(max(streaky.values()), 0.999)
+        factor = math.sqrt((1 + closest) / (1 - closest))  # if only neighbours share their noise
         yield (
             f"the residuals of {_listed(list(streaky))} run in streaks (neighbours correlate by "
-            f"{max(streaky.values()):.2f}): the model misses something, or the noise is not "
-            "independent. Either way, the true errors are larger"
+            f"{closest:.2f}): the model misses something, or the noise is not "
+            f"independent. Either way, the true errors may be {factor:.2g} times these, or more"
         )

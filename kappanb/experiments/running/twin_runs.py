@@ -59,6 +59,7 @@ class TwinRuns:
         self._pending: list[futures.Future[Any]] = []
         self.bar = progress_bar(total, progress)
         self.count = 0
+        self.on_run: Callable[[], object] = lambda: None
 
     def __enter__(self) -> Self:
         return self
@@ -86,6 +87,7 @@ class TwinRuns:
                     self._pending[place] = self._submit(*run)
             self.count += 1
             self.bar.update()
+            self.on_run()
         return outcomes
 
     def run(self, runs: Sequence[tuple[Description, Reader[T]]]) -> list[T]:

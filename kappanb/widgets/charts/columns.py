@@ -65,10 +65,6 @@ def unit_label(unit: str) -> str:
     return {"uM": "µM", "mA/cm2": "mA/cm²"}.get(unit, unit)
 
 
-def with_unit(value: str, unit: str) -> str:
-    return f"{value} {unit}".rstrip()
-
-
 def columns_of_ensemble(ensemble: Ensemble, columns: Sequence[str] | str | None) -> list[str]:
     """Statistics are drawn for single columns, so "head.ca" is a panel for each head."""
     if columns is None and data_of(ensemble).layouts:

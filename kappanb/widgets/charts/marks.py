@@ -15,7 +15,9 @@ from kappanb.widgets.charts.thinning import joined, opacity_of
 
 AXIS_HEIGHT = 40  # px
 MARGINS = {"top": 26, "bottom": 6, "left": 76, "right": 24}
+LANE_HEIGHT, LANE_MARGIN = 18, 4
 MOST_HEAT_COLUMNS = 400
+MOST_LETTERS = 10  # of a tick
 
 
 def colour(style: Style) -> str:
@@ -34,13 +36,21 @@ class Chart:
             preserve_domain={"x": True},
         )
         if isinstance(content, Panel):
-            title = f"{content.name} ({content.unit})" if content.unit else content.name
+            title = f"{content.heading} ({content.unit})" if content.unit else content.heading
         else:
             title = f"{content.name} by {content.axis}"
         self._y_axis = parts.axis(self._scales["y"], vertical=True, tick_format="~g")
         self.x_axis = parts.axis(x, tick_format="~g", visible=has_axis, label_offset="40px")
         margins = MARGINS | {"bottom": MARGINS["bottom"] + AXIS_HEIGHT * has_axis}
+        self.lanes = content.lanes if isinstance(content, Panel) else ()
+        if self.lanes:
+            margins["top"] = LANE_MARGIN
         self.figure = parts.bqplot_figure([self.x_axis, self._y_axis], 100, **margins)
+        if self.lanes:
+            parts.styled(self.figure, "lanes")
+            self._y_axis.grid_lines, self.figure.padding_y = "none", 0
+            self._scales["y"].min, self._scales["y"].max = 0, len(self.lanes)
+            self._name_ticks({at + 0.5: name for at, name in enumerate(self.lanes)})
         self._title = bq.Label(
             x=[0],
             y=[1],
@@ -89,7 +99,7 @@ class Chart:
             lowest = float(np.fmin.reduce(y, axis=None, initial=lowest))
             highest = float(np.fmax.reduce(y, axis=None, initial=highest))
         self._marks = marks
-        if lowest <= highest:
+        if lowest <= highest and not self.lanes:
             self._set_range(lowest, highest)
         return list(marks.values())
 
@@ -101,6 +111,14 @@ class Chart:
         with self._scales["y"].hold_sync():
             self._scales["y"].min, self._scales["y"].max = lowest, highest
         self._y_axis.tick_values = parts.round_ticks(lowest, highest, self._ticks)
+
+    def _name_ticks(self, names: dict[float, str]) -> None:
+        """They are cut to fit the margin."""
+        self._y_axis.tick_values = list(names)
+        self._y_axis.tick_labels = {
+            f"{at:.12g}": name if len(name) <= MOST_LETTERS else f"{name[: MOST_LETTERS - 1]}…"
+            for at, name in names.items()
+        }
 
     def _new_mark(self, line: Line) -> bq.Lines:
         style = line.style
@@ -131,11 +149,14 @@ class Chart:
         t, counts = content.t[columns], content.counts[:, columns]
         if len(t) < 2 or len(content.positions) < 2:
             return []
-        colours = bq.ColorScale(scheme="viridis", min=0, max=float(max(counts.max(), 1)))
+        colours = bq.ColorScale(scheme="viridis", min=0, max=float(np.nanmax(counts)) or 1.0)
         self._title.text = [
-            f"{content.name} by {content.axis}: 0 (dark) to {colours.max:g} molecules"
+            f"{content.name} by {content.axis}: 0 (dark) to {colours.max:.4g} {content.unit}"
         ]
         self._set_range(content.positions[0] - 0.5, content.positions[-1] + 0.5)
+        if content.ticks:
+            parts.styled(self.figure, "named")
+            self._name_ticks(content.named_ticks(6))
         self.figure.padding_y = 0
         scales = self._scales | {"color": colours}
         return [bq.HeatMap(x=t, y=content.positions, color=counts, scales=scales)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from kappanb.widgets.charts.columns import (
 Vector = NDArray[np.floating[Any]]
 MOST_MEMBERS = 30
 TIME = "t (ms)"
+LANE_SHARE = 0.14  # of a panel's height
 LONG_RUN = 2000.0  # ms, from which the axis is in seconds
 _LEVELS = ("trace", "compartment", "run", "t")
 
@@ -42,9 +43,9 @@ class Style(NamedTuple):
 ORANGE, BLUE, GREEN, GREY = "#E1700A", "#2B90D9", "#009E73", "#8A8F98"
 PALETTE = (ORANGE, BLUE, GREEN, "#CC79A7", "#B8A000", GREY)
 INK = "ink"  # the colour of the text, which follows the theme
-NOISY = Style(ORANGE)
-TWIN = Style(BLUE, "dashed", 2.6)
-MEAN = Style(GREEN, "solid", 2.0)
+NOISY = Style(ORANGE, width=1.5)
+TWIN = Style(BLUE, "dashed", 2.8)
+MEAN = Style(GREEN, "solid", 1.8)
 BAND, BAND_OPACITY = Style(GREEN, "band"), 0.35
 PINNED = Style(GREY, "solid", 0.8)
 
@@ -64,6 +65,12 @@ class Panel(NamedTuple):
     unit: str
     lines: list[Line]
     share: float = 1.0  # of a usual panel's height
+    title: str = ""  # in the place of its name
+    lanes: Sequence[str] = ()  # their names, from the bottom up, if it has no scale
+
+    @property
+    def heading(self) -> str:
+        return self.title or self.name
 
 
 class HeatMap(NamedTuple):
@@ -72,6 +79,12 @@ class HeatMap(NamedTuple):
     t: Vector
     positions: Vector
     counts: Vector  # positions by times
+    unit: str = "molecules"
+    ticks: Sequence[str] = ()  # a name for each position
+
+    def named_ticks(self, most: int) -> dict[float, str]:
+        picks = np.linspace(0, len(self.ticks) - 1, min(len(self.ticks), most)).round()
+        return {float(self.positions[int(pick)]): self.ticks[int(pick)] for pick in picks}
 
 
 @dataclass
@@ -81,9 +94,23 @@ class Picture:
     axis: str = TIME
     span: tuple[float, float] | None = None
     moments: list[tuple[float, str]] = field(default_factory=list)
+    protocol: list[Line] = field(default_factory=list)  # a lane for each label, with y from 0 to 1
 
     def legend(self) -> dict[str, Style]:
-        return {line.label: line.style for panel in self.panels for line in panel.lines}
+        """Those of one colour come together."""
+        styles = {line.label: line.style for panel in self.panels for line in panel.lines}
+        colours = [style.colour for style in styles.values()]
+        return dict(sorted(styles.items(), key=lambda item: colours.index(item[1].colour)))
+
+    def contents(self) -> list[Panel | HeatMap]:
+        """From the top down."""
+        names = list(dict.fromkeys(line.label for line in reversed(self.protocol)))
+        lines = [
+            line._replace(y=names.index(line.label) + 0.1 + 0.8 * line.y, is_read=False)
+            for line in self.protocol
+        ]
+        lanes = Panel("", "", lines, LANE_SHARE * len(names), lanes=names)
+        return [*self.panels, *self.heat_maps, *([lanes] if lines else [])]
 
     def extent(self) -> tuple[float, float]:
         """The span; or else all that is drawn, with room at the ends if it is not a trace."""
@@ -105,7 +132,7 @@ class Picture:
         """This picture, with the other's lines drawn under those of the same panels."""
         extra = {(panel.name, panel.unit): panel.lines for panel in other.panels}
         panels = [p._replace(lines=extra.get((p.name, p.unit), []) + p.lines) for p in self.panels]
-        return Picture(panels, self.heat_maps, self.axis, self.span, self.moments)
+        return replace(self, panels=panels)
 
     def restyled(self, label: str, style: Style) -> Picture:
         """The first trace of each panel alone, under another name."""
@@ -209,7 +236,8 @@ def _of_ensemble(ensemble: Ensemble, columns: Sequence[str] | str | None, units:
         )
     }
     if ensemble.deterministic is not None:
-        frames["deterministic"] = TWIN, data_of(ensemble).converted(ensemble.deterministic, units)
+        twin = TWIN._replace(width=MEAN.width)  # so as not to cover a narrow band
+        frames["deterministic"] = twin, data_of(ensemble).converted(ensemble.deterministic, units)
     low, high = (data_of(ensemble).converted(ensemble.quantile(q), units) for q in (0.05, 0.95))
     panels = _panels(names, units_of_ensemble(ensemble, units), frames)
     for name, panel in zip(names, panels, strict=True):
@@ -296,7 +324,7 @@ def _of_frame(frame: pd.DataFrame, columns: Sequence[str] | str | None) -> Pictu
             )
         frames = {
             str(key): (
-                TWIN if key == "deterministic" else member(number, 1.2),
+                TWIN if key == "deterministic" else member(number, 1.5),
                 part,
             )
             for number, (key, part) in enumerate(groups)

@@ -8,7 +8,6 @@ import anywidget
 import numpy as np
 import traitlets
 
-from kappanb.widgets.charts.columns import with_unit
 from kappanb.widgets.charts.marks import MARGINS, colour
 from kappanb.widgets.charts.panels import HeatMap, Line, Panel
 
@@ -30,8 +29,10 @@ def values_at(content: Panel | HeatMap, x: float, span: float) -> tuple[float, l
     """At the sample that is nearest to x, which is given too."""
     if isinstance(content, HeatMap):
         at = int(np.abs(content.t - x).argmin())
-        extent = _extent(content.counts[:, at])
-        return float(content.t[at]), [(content.name, extent, "")]
+        names = content.ticks or [f"{content.axis} {each:g}" for each in content.positions]
+        picks = np.unique(np.linspace(0, len(names) - 1, MOST_ROWS).round().astype(int))[::-1]
+        counts = content.counts[:, at]
+        return float(content.t[at]), [(names[n], _text(counts[n], content.unit), "") for n in picks]
     lines = [(line, _nearest(line, x)) for line in content.lines if len(line.x) and line.is_read]
     if not lines:
         return x, []
@@ -42,7 +43,7 @@ def values_at(content: Panel | HeatMap, x: float, span: float) -> tuple[float, l
             key = line.label or content.name, colour(line.style)
             found.setdefault(key, []).extend(np.atleast_1d(line.y[..., at]))
     unit = content.unit.partition(",")[0]
-    rows = [(label, with_unit(_extent(v), unit), tint) for (label, tint), v in found.items()]
+    rows = [(label, _text(v, unit), tint) for (label, tint), v in found.items()]
     return x, rows[:MOST_ROWS]
 
 
@@ -50,10 +51,10 @@ def _nearest(line: Line, x: float) -> int:
     return int(np.nan_to_num(np.abs(line.x - x), nan=np.inf).argmin())
 
 
-def _extent(values: object) -> str:
+def _text(values: object, unit: str) -> str:
     """One number, or the range of a band or of several segments."""
-    known = np.asarray(values, float)
+    known = np.atleast_1d(np.asarray(values, float))
     if not len(known := known[np.isfinite(known)]):
         return "–"
     ends = (f"{v:,.0f}" if 1000 <= abs(v) < 1e9 else f"{v:.4g}" for v in (known.min(), known.max()))
-    return " to ".join(dict.fromkeys(ends))
+    return f"{' to '.join(dict.fromkeys(ends))} {unit}".rstrip()

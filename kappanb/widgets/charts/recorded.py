@@ -70,7 +70,8 @@ def with_data(shown: Picture, measured: Sequence[Measured]) -> Picture:
     for panel in shown.panels:
         lines = list(panel.lines)
         if panel.name in points:
-            lines.insert(len(lines) - (len(lines) > 1), points[panel.name])
+            under = sum(line.style.dash != "dashed" for line in lines)
+            lines.insert(under, points[panel.name])
         panels.append(panel._replace(lines=lines))
     drawn = [points[panel.name].x for panel in panels if panel.name in points]
     ends = [*(shown.span or ()), *(float(x[end]) for x in drawn for end in (0, -1))]

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from kappanb.widgets.charts.panels import BAND_OPACITY, GREY, INK, Panel, Picture
+from kappanb.widgets.charts.panels import BAND_OPACITY, GREY, INK, HeatMap, Panel, Picture
 from kappanb.widgets.charts.thinning import opacity_of, thinned
 
 WIDTH, PANEL_HEIGHT, LEGEND_ROW = 7, 1.35, 0.2  # inches
-SCREEN_WIDTH, SCREEN_DPI = 8.5, 150
+SCREEN_WIDTH, SCREEN_DPI = 10, 130
 LETTERS_PER_INCH = 13.7  # of a legend
 
 
@@ -36,34 +36,41 @@ def for_screen(shown: Picture) -> bytes:
 
 
 def draw(shown: Picture, width: float = WIDTH) -> StaticFigure:
-    shares = [panel.share for panel in shown.panels] + [1.0] * len(shown.heat_maps) or [1.0]
+    contents = shown.contents()
+    shares = [getattr(each, "share", 1.0) for each in contents] or [1.0]
     figure = StaticFigure(
         figsize=(width, 1.1 + PANEL_HEIGHT * max(sum(shares), 1.5)), layout="constrained"
     )
     grid = figure.subplots(len(shares), sharex=True, squeeze=False, height_ratios=shares)
     axes = list(grid[:, 0])
-    for each, panel in zip(axes, shown.panels, strict=False):
-        _draw_panel(each, panel, shown.span)
-        for t, _ in shown.moments:
-            each.axvline(t, color=GREY, linewidth=0.8)
-    for each, heat in zip(axes[len(shown.panels) :], shown.heat_maps, strict=False):
-        mesh = each.pcolormesh(
-            heat.t, heat.positions, heat.counts, shading="nearest", rasterized=True
-        )
-        figure.colorbar(mesh, ax=each, label=_literal(f"{heat.name}\n(molecules)"))
-        each.set_ylabel(_literal(heat.axis))
+    for each, content in zip(axes, contents, strict=False):
+        if isinstance(content, Panel):
+            _draw_panel(each, content, shown.span)
+            for t, _ in shown.moments:
+                each.axvline(t, color=GREY, linewidth=0.8)
+        else:
+            _draw_heat_map(figure, each, content)
     label, size = shown.shown_axis()
     axes[-1].set_xlabel(_literal(label))
     axes[-1].set_xlim(shown.span)
     if size != 1:  # what is added to the figure is still placed in ms
         axes[-1].xaxis.set_major_formatter(lambda x, _: f"{x / size:.10g}")
     found = (each.get_legend_handles_labels() for each in axes)
-    if keys := {k: v for handles, labels in found for k, v in zip(labels, handles, strict=True)}:
+    drawn = {k: v for handles, labels in found for k, v in zip(labels, handles, strict=True)}
+    if keys := {key: drawn[key] for key in map(_literal, shown.legend()) if key in drawn}:
         across = min(max(int(LETTERS_PER_INCH * width) // (max(map(len, keys)) + 8), 1), 4)
         figure.legend(keys.values(), keys, loc="outside upper center", ncols=across, frameon=False)
         figure.set_figheight(figure.get_figheight() + LEGEND_ROW * ((len(keys) - 1) // across))
     figure.align_ylabels()
     return figure
+
+
+def _draw_heat_map(figure: Figure, axes: Axes, heat: HeatMap) -> None:
+    mesh = axes.pcolormesh(heat.t, heat.positions, heat.counts, shading="nearest", rasterized=True)
+    figure.colorbar(mesh, ax=axes, label=_literal(f"{heat.name}\n({heat.unit})"))
+    axes.set_ylabel(_literal(heat.axis))
+    if ticks := heat.named_ticks(6):
+        axes.set_yticks(list(ticks), list(map(_literal, ticks.values())))
 
 
 def _draw_panel(axes: Axes, panel: Panel, span: tuple[float, float] | None) -> None:
@@ -87,9 +94,11 @@ def _draw_panel(axes: Axes, panel: Panel, span: tuple[float, float] | None) -> N
             else:
                 looks |= {"linestyle": style.dash, "marker": "o" if style.dots else None}
             axes.plot(x, y, **looks)
-    axes.set_ylabel(
-        _literal(f"{panel.name}\n({textwrap.fill(panel.unit, 18)})" if panel.unit else panel.name)
-    )
+    heading, unit = (textwrap.fill(text, 18) for text in (panel.heading, panel.unit))
+    axes.set_ylabel(_literal(f"{heading}\n({unit})" if unit else heading))
+    if panel.lanes:
+        axes.set_ylim(0, len(panel.lanes))
+        axes.set_yticks([at + 0.5 for at in range(len(panel.lanes))], map(_literal, panel.lanes))
     axes.spines[["top", "right"]].set_visible(False)
 
 

@@ -17,11 +17,10 @@ from IPython.display import DisplayHandle, display
 from kappanb.widgets import parts
 from kappanb.widgets.charts.panels import Picture
 
-WIDGET = "application/vnd.jupyter.widget-view+json"
 # What JupyterLab leaves of a widget that it cannot find is a line of text, with no element in it.
 _WITHOUT_REMAINS = (
     "<style>.jp-OutputArea-child:has(+ .jp-OutputArea-child .kn-still) "
-    f'[data-mime-type="{WIDGET}"]:not(:has(*)) {{ display: none }}</style>'
+    "> .jp-OutputArea-output:not(:has(*)) { display: none }</style>"
 )
 
 
@@ -53,7 +52,7 @@ class Still:
         if shown is None or not (shown.panels or shown.heat_maps):
             return {"text/plain": ""}
         png = base64.b64encode(static.for_screen(shown)).decode()
-        names = ", ".join(each[0] for each in (*shown.panels, *shown.heat_maps))
+        names = ", ".join(each.name for each in shown.contents() if each.name)
         words = f"{names} against {shown.axis}"
         image = (
             f'<img class="kn-still {self._name}" alt="{html.escape(words)}" '

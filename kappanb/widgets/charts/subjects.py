@@ -116,5 +116,5 @@ def _of_sensitivity(table: pd.DataFrame, columns: Sequence[str] | str | None) ->
             Line(str(key), member(numbers[key], 2.0), *rows[["t", "sensitivity"]].to_numpy().T)
             for key, rows in table[table["variable"] == name].groupby("parameter", sort=False)
         ]
-        panels.append(Panel(name, "% per % of the parameter", lines))
+        panels.append(Panel(name, "% per %", lines, title=f"{name}: sensitivity"))
     return Picture(panels, span=(float(table["t"].min()), float(table["t"].max())))

@@ -12,7 +12,7 @@ from kappanb.widgets.charts.panels import Line, Style, Vector
 MOST_POINTS = 2000
 MOST_POINTS_JOINED = 12_000
 # A line that turns so often, by so much of its height on average, fills in as a block.
-DENSE_TURNS, DENSE_HEIGHT, DENSE_OPACITY = 400, 0.04, 0.4
+DENSE_TURNS, DENSE_HEIGHT, DENSE_OPACITY = 400, 0.04, 0.5
 MANY_DOTS = 300
 
 

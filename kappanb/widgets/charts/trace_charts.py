@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
 from dataclasses import replace
 from importlib import resources
 from typing import Any
 
 import bqplot as bq
 import ipywidgets as w
+import traitlets
 
 from kappanb.experiments.results.comparing import Columns
 from kappanb.widgets import parts
-from kappanb.widgets.charts.marks import AXIS_HEIGHT, Chart, colour
+from kappanb.widgets.charts.marks import AXIS_HEIGHT, LANE_HEIGHT, LANE_MARGIN, Chart, colour
 from kappanb.widgets.charts.panels import BAND_OPACITY, HeatMap, Panel, Picture, Style
 from kappanb.widgets.charts.pointer import Pointer, values_at
 from kappanb.widgets.charts.still import Still
@@ -34,8 +34,9 @@ class TraceCharts(w.VBox):
     ----------
     data : Result, Ensemble, Sweep or DataFrame, optional
         What to show first.
-    height : int or str
-        Of all the panels together: in pixels, or as a CSS length such as "70vh".
+    height : int, str or None
+        Of all the panels together: in pixels, or as a CSS length such as "70vh". With None they
+        fill a parent that has a height.
     **options : optional
         Those of `kappanb.plot`.
 
@@ -46,7 +47,7 @@ class TraceCharts(w.VBox):
     4
     """
 
-    def __init__(self, data: Any = None, *, height: int | str = 440, **options: Any) -> None:
+    def __init__(self, data: Any = None, *, height: int | str | None = 440, **options: Any) -> None:
         self._height = height
         self._picture = Picture()
         self._zoom: tuple[float, float] | None = None
@@ -64,7 +65,7 @@ class TraceCharts(w.VBox):
         heading = parts.row([self._legend, self._hint, self._zoom_out])
         own_style = parts.styled(w.HTML(f"<style>{_CSS}</style>"), "hidden")
         super().__init__([parts.style_sheet(), heading, self._stack, own_style, self._still.hider])
-        parts.styled(self, "charts", "traces")
+        parts.styled(self, "charts", "traces", *(["filling"] if height is None else []))
         self.zoom()
         if data is not None:
             self.show(data, **options)
@@ -125,8 +126,8 @@ class TraceCharts(w.VBox):
                 self.zoom()
                 return
             self._picture = shown
-            contents = self._contents()
-            outline = shown.axis, [(type(each), each[:2]) for each in contents]
+            contents = shown.contents()
+            outline = shown.axis, list(map(_outline, contents))
             if outline != self._outline:
                 self._outline = outline
                 self._rebuild(contents)
@@ -139,9 +140,6 @@ class TraceCharts(w.VBox):
             self._legend.value = _legend(shown)
             self._read_values()
 
-    def _contents(self) -> list[Panel | HeatMap]:
-        return [*self._picture.panels, *self._picture.heat_maps]
-
     def _span(self) -> tuple[float, float]:
         return self._zoom or self._picture.extent()
 
@@ -150,7 +148,14 @@ class TraceCharts(w.VBox):
         self._charts = [Chart(each, self._scale, each is contents[-1]) for each in contents]
         for chart, share in zip(self._charts, shares, strict=True):
             below = AXIS_HEIGHT * (chart is self._charts[-1])
-            chart.figure.layout.height = _height(self._height, share, sum(shares), below)
+            layout = chart.figure.layout
+            if chart.lanes:
+                layout.height = f"{LANE_HEIGHT * len(chart.lanes) + LANE_MARGIN + below + 6}px"
+            elif self._height is None:
+                layout.height, layout.flex = "auto", f"{share:g} 1 {below}px"
+                layout.min_height = f"{LOWEST_PANEL * 3 // 4 + below}px"
+            else:
+                layout.height = _height(self._height, share, sum(shares), below)
             chart.brush.observe(self._on_brush, ["brushing", "selected"])
         self._stack.children = [*self.figures, self._pointer]
         for figure in old:
@@ -162,7 +167,11 @@ class TraceCharts(w.VBox):
 
     def _read_values(self) -> None:
         with self._lock:
-            contents, x, place = self._contents(), self._under_pointer(), self._pointer.place
+            contents, x, place = (
+                self._picture.contents(),
+                self._under_pointer(),
+                self._pointer.place,
+            )
             if x is None or place is None or not 0 <= place[0] < len(contents):
                 self._pointer.rows = ()
                 return
@@ -189,6 +198,8 @@ class TraceCharts(w.VBox):
 class PictureCharts(TraceCharts):
     """For an owner that makes the picture itself."""
 
+    pointer = traitlets.Float(None, allow_none=True)  # its place on the axis, while it is there
+
     @property
     def zoomed(self) -> tuple[float, float] | None:
         return self._zoom
@@ -196,9 +207,14 @@ class PictureCharts(TraceCharts):
     def draw(self, shown: Picture) -> None:
         self._draw(shown)
 
-    def on_pointer(self, action: Callable[[float | None], object]) -> None:
-        """It gets the pointer's place on the axis, or None when the pointer leaves."""
-        self._pointer.observe(lambda _: action(self._under_pointer()), "place")
+    def _read_values(self) -> None:
+        super()._read_values()
+        self.pointer = self._under_pointer()
+
+
+def _outline(content: Panel | HeatMap) -> object:
+    """What a figure is built for."""
+    return content._replace(lines=[]) if isinstance(content, Panel) else content[:2]
 
 
 def _height(whole: int | str, share: float, shares: float, below: int) -> str:

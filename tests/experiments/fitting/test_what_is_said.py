@@ -10,6 +10,7 @@ import pytest
 
 import kappanb as kn
 from kappanb.cli import main
+from kappanb.experiments.fitting.fit import fitted
 from tests.experiments.fitting.synthetic import DECAY, alone, decay, fit, twin
 from tests.helpers import ROOT
 
@@ -139,6 +140,19 @@ def test_ctrl_c_keeps_the_best_so_far():
     found = doubted("interrupted", start, decay(), ["k"], executor=Interrupted(after=5))
     assert 0.12 < found.values["k"] < 0.25 and math.isnan(found.errors["k"])
     assert not found.converged and found.result.experiment.values["k"] == found.values["k"]
+
+
+def test_an_owner_follows_a_fit_and_stops_it(no_warnings):
+    seen = []
+
+    def on_step(runs, values):
+        seen.append(values["k"])
+        if runs == 6:
+            raise KeyboardInterrupt
+
+    found = fitted(alone().with_values({"n": 150}), decay(), ["k"], on_step=on_step)
+    assert seen[0] == pytest.approx(0.1) and found.values["k"] == seen[-1] > 0.12
+    assert "interrupted" in found._repr_html_()
 
 
 @pytest.mark.parameters("fit.executor")

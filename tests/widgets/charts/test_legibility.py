@@ -1,0 +1,85 @@
+import base64
+
+import numpy as np
+import pandas as pd
+import pytest
+from IPython.core.interactiveshell import InteractiveShell
+from IPython.utils.capture import capture_output
+
+import kappanb as kn
+from kappanb.widgets.charts import static
+from kappanb.widgets.charts.panels import MEAN, HeatMap, Line, Panel, Picture, picture
+from kappanb.widgets.charts.trace_charts import PictureCharts
+from tests.widgets.charts.test_plots import lines
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def ramp(end, **columns):
+    t = pd.Index(np.linspace(0, end, 10_001), name="t")
+    frame = pd.DataFrame({"up": 2 * t} | columns, t)
+    frame.attrs["units"] = {"up": "mV"}
+    return frame
+
+
+def test_a_picture_goes_with_the_widget():
+    InteractiveShell.instance()
+    try:
+        charts = kn.plot(ramp(10).rename(columns={"up": '"><b>'}))
+        with capture_output() as captured:
+            charts._ipython_display_()
+    finally:
+        InteractiveShell.clear_instance()
+    live, still = (output.data for output in captured.outputs)
+    assert live[WIDGET]["model_id"] == charts.model_id and WIDGET not in still
+    assert base64.b64decode(still["image/png"]).startswith(b"\x89PNG")
+    assert still["image/png"] in still["text/html"] and "<b>" not in still["text/html"]
+    assert {WIDGET, "image/png"} <= charts._repr_mimebundle_().keys()
+
+
+@pytest.mark.parametrize(("end", "label", "tick"), [(1000, "t (ms)", "1000"), (6000, "t (s)", "1")])
+def test_a_long_run_is_in_seconds(end, label, tick):
+    axis = kn.plot(ramp(end)).figures[0].axes[0]
+    assert (axis.label, axis.tick_labels["1000"], axis.scale.max) == (label, tick, end)
+    [axes] = kn.figure(ramp(end)).axes
+    axes.figure.draw_without_rendering()
+    ticks = {each.get_position()[0]: each.get_text() for each in axes.get_xticklabels()}
+    assert (axes.get_xlabel(), ticks[1000]) == (label, tick)
+
+
+def test_the_pointer_reads_a_sample_that_thinning_left_out():
+    charts = PictureCharts()
+    charts.draw(picture(ramp(10_000)))
+    assert 2503 not in charts.figures[0].marks[0].x
+    charts._pointer.place = [0, 0.25032]
+    assert [row[:2] for row in charts._pointer.rows] == [("t (s)", "2.503"), ("up", "5,006 mV")]
+    assert charts.pointer == pytest.approx(2503.2)
+    charts.zoom(0, 100)
+    assert charts._pointer.rows[1][1] == "50 mV"
+    charts._pointer.place = None
+    assert charts.pointer is None and not charts._pointer.rows
+
+
+def test_noise_is_pale_only_while_it_is_dense():
+    charts = kn.plot(ramp(10, noise=np.random.default_rng(1).normal(size=10_001)))
+    assert [figure.marks[0].opacities for figure in charts.figures] == [[1], [0.5]]
+    charts.zoom(0, 0.1)
+    assert charts.figures[1].marks[0].opacities == [1]
+
+
+def test_lanes_titles_and_named_places_in_both_libraries():
+    t = np.array([0.0, 1.0])
+    shown = Picture(
+        [Panel("ca", "µM", [Line("mean", MEAN, t, t)], title="Free calcium")],
+        [HeatMap("dye", "part", t, t, np.eye(2) / 4, "µM", ["neck", "head"])],
+        protocol=[Line(name, MEAN, t, t) for name in ("pulse", "background noise")],
+    )
+    charts = PictureCharts(height=None)
+    charts.draw(shown)
+    _, heat, lanes = (figure.axes[1].tick_labels for figure in charts.figures)
+    assert heat == {"0": "neck", "1": "head"} and lanes == {"0.5": "backgroun…", "1.5": "pulse"}
+    assert lines(charts, 2)["pulse"].y == pytest.approx([1.1, 1.9])
+    assert charts.figures[0].marks[-1].text == ["Free calcium (µM)"]
+    figure = static.draw(shown)
+    assert [text.get_text() for text in figure.legends[0].texts] == ["mean"]
+    assert [each.get_text() for each in figure.axes[1].get_yticklabels()] == ["neck", "head"]
