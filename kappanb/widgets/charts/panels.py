@@ -26,7 +26,6 @@ from kappanb.widgets.charts.columns import (
 Vector = NDArray[np.floating[Any]]
 MOST_MEMBERS = 30
 TIME = "t (ms)"
-LANE_SHARE = 0.14  # of a panel's height
 LONG_RUN = 2000.0  # ms, from which the axis is in seconds
 _LEVELS = ("trace", "compartment", "run", "t")
 
@@ -66,7 +65,7 @@ class Panel(NamedTuple):
     lines: list[Line]
     share: float = 1.0  # of a usual panel's height
     title: str = ""  # in the place of its name
-    lanes: Sequence[str] = ()  # their names, from the bottom up, if it has no scale
+    lanes: Sequence[str] = ()  # in the place of a scale: a name for y from 0 to 1, and so on
 
     @property
     def heading(self) -> str:
@@ -94,7 +93,6 @@ class Picture:
     axis: str = TIME
     span: tuple[float, float] | None = None
     moments: list[tuple[float, str]] = field(default_factory=list)
-    protocol: list[Line] = field(default_factory=list)  # a lane for each label, with y from 0 to 1
 
     def legend(self) -> dict[str, Style]:
         """Those of one colour come together."""
@@ -104,13 +102,7 @@ class Picture:
 
     def contents(self) -> list[Panel | HeatMap]:
         """From the top down."""
-        names = list(dict.fromkeys(line.label for line in reversed(self.protocol)))
-        lines = [
-            line._replace(y=names.index(line.label) + 0.1 + 0.8 * line.y, is_read=False)
-            for line in self.protocol
-        ]
-        lanes = Panel("", "", lines, LANE_SHARE * len(names), lanes=names)
-        return [*self.panels, *self.heat_maps, *([lanes] if lines else [])]
+        return [*self.panels, *self.heat_maps]
 
     def extent(self) -> tuple[float, float]:
         """The span; or else all that is drawn, with room at the ends if it is not a trace."""

@@ -29,7 +29,7 @@ def plot(
 
     Parameters
     ----------
-    data : Result, Ensemble, Sweep, Fit, DataFrame or Series, or a list or a dict of them
+    data : Result, Ensemble, Sweep, Measurements, Fit, DataFrame or Series; or a list or a dict
         What is drawn. A frame is indexed by t, or is a table of voxels or of sensitivities.
         Several share their panels, and are labelled by their keys or by what differs.
     columns : list of str, or dict of str to str, optional
@@ -91,7 +91,7 @@ def figure(
 
     Parameters
     ----------
-    data : Result, Ensemble, Sweep, Fit, DataFrame or Series, or a list or a dict of them
+    data : Result, Ensemble, Sweep, Measurements, Fit, DataFrame or Series; or a list or a dict
         What is drawn. A frame is indexed by t, or is a table of voxels or of sensitivities.
         Several share their panels, and are labelled by their keys or by what differs.
     columns : list of str, or dict of str to str, optional

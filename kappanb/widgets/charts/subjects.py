@@ -12,8 +12,10 @@ from kappanb.experiments.ensemble import Ensemble, Sweep
 from kappanb.experiments.fitting.outcome import Fit, data_of_fit
 from kappanb.experiments.result import Result
 from kappanb.experiments.results.comparing import Columns
+from kappanb.experiments.results.measurements import Measurements
 from kappanb.widgets.charts import recorded, several
 from kappanb.widgets.charts.columns import MOST_PANELS, chosen
+from kappanb.widgets.charts.measurements import of_measurements
 from kappanb.widgets.charts.panels import MOST_MEMBERS, TIME, Line, Panel, Picture, member, picture
 
 _OF_SENSITIVITY = {"parameter", "variable", "t", "sensitivity"}
@@ -58,6 +60,10 @@ def _alone(
         raise ValueError("`at` and `statistic` are for a sweep")
     if isinstance(subject, Fit):
         return recorded.of_fit(data_of_fit(subject), columns, units)
+    if isinstance(subject, Measurements):
+        if units != "molecules":
+            raise ValueError("measurements are drawn in the units in which they were taken")
+        return of_measurements(subject, columns)
     if _is_sensitivity(subject):
         return _of_sensitivity(subject, columns)
     return picture(subject, columns, units, at, statistic)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import resources
 from typing import Any
 
 import bqplot as bq
 import ipywidgets as w
-import traitlets
 
 from kappanb.experiments.results.comparing import Columns
 from kappanb.widgets import parts
@@ -34,9 +34,8 @@ class TraceCharts(w.VBox):
     ----------
     data : Result, Ensemble, Sweep or DataFrame, optional
         What to show first.
-    height : int, str or None
-        Of all the panels together: in pixels, or as a CSS length such as "70vh". With None they
-        fill a parent that has a height.
+    height : int or str
+        Of all the panels together: in pixels, or as a CSS length such as "70vh".
     **options : optional
         Those of `kappanb.plot`.
 
@@ -47,7 +46,7 @@ class TraceCharts(w.VBox):
     4
     """
 
-    def __init__(self, data: Any = None, *, height: int | str | None = 440, **options: Any) -> None:
+    def __init__(self, data: Any = None, *, height: int | str = 440, **options: Any) -> None:
         self._height = height
         self._picture = Picture()
         self._zoom: tuple[float, float] | None = None
@@ -65,7 +64,7 @@ class TraceCharts(w.VBox):
         heading = parts.row([self._legend, self._hint, self._zoom_out])
         own_style = parts.styled(w.HTML(f"<style>{_CSS}</style>"), "hidden")
         super().__init__([parts.style_sheet(), heading, self._stack, own_style, self._still.hider])
-        parts.styled(self, "charts", "traces", *(["filling"] if height is None else []))
+        parts.styled(self, "charts", "traces")
         self.zoom()
         if data is not None:
             self.show(data, **options)
@@ -151,9 +150,6 @@ class TraceCharts(w.VBox):
             layout = chart.figure.layout
             if chart.lanes:
                 layout.height = f"{LANE_HEIGHT * len(chart.lanes) + LANE_MARGIN + below + 6}px"
-            elif self._height is None:
-                layout.height, layout.flex = "auto", f"{share:g} 1 {below}px"
-                layout.min_height = f"{LOWEST_PANEL * 3 // 4 + below}px"
             else:
                 layout.height = _height(self._height, share, sum(shares), below)
             chart.brush.observe(self._on_brush, ["brushing", "selected"])
@@ -198,8 +194,6 @@ class TraceCharts(w.VBox):
 class PictureCharts(TraceCharts):
     """For an owner that makes the picture itself."""
 
-    pointer = traitlets.Float(None, allow_none=True)  # its place on the axis, while it is there
-
     @property
     def zoomed(self) -> tuple[float, float] | None:
         return self._zoom
@@ -207,9 +201,9 @@ class PictureCharts(TraceCharts):
     def draw(self, shown: Picture) -> None:
         self._draw(shown)
 
-    def _read_values(self) -> None:
-        super()._read_values()
-        self.pointer = self._under_pointer()
+    def on_pointer(self, action: Callable[[float | None], object]) -> None:
+        """It gets the pointer's place on the axis, or None when the pointer leaves."""
+        self._pointer.observe(lambda _: action(self._under_pointer()), "place")
 
 
 def _outline(content: Panel | HeatMap) -> object:

@@ -1,4 +1,5 @@
 import base64
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import kappanb as kn
 from kappanb.widgets.charts import static
 from kappanb.widgets.charts.panels import MEAN, HeatMap, Line, Panel, Picture, picture
 from kappanb.widgets.charts.trace_charts import PictureCharts
+from tests.experiments.fitting.synthetic import alone
 from tests.widgets.charts.test_plots import lines
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -49,15 +51,15 @@ def test_a_long_run_is_in_seconds(end, label, tick):
 
 def test_the_pointer_reads_a_sample_that_thinning_left_out():
     charts = PictureCharts()
+    charts.on_pointer((told := []).append)
     charts.draw(picture(ramp(10_000)))
     assert 2503 not in charts.figures[0].marks[0].x
     charts._pointer.place = [0, 0.25032]
     assert [row[:2] for row in charts._pointer.rows] == [("t (s)", "2.503"), ("up", "5,006 mV")]
-    assert charts.pointer == pytest.approx(2503.2)
     charts.zoom(0, 100)
     assert charts._pointer.rows[1][1] == "50 mV"
     charts._pointer.place = None
-    assert charts.pointer is None and not charts._pointer.rows
+    assert told == [pytest.approx(2503.2), None] and not charts._pointer.rows
 
 
 def test_noise_is_pale_only_while_it_is_dense():
@@ -70,16 +72,38 @@ def test_noise_is_pale_only_while_it_is_dense():
 def test_lanes_titles_and_named_places_in_both_libraries():
     t = np.array([0.0, 1.0])
     shown = Picture(
-        [Panel("ca", "µM", [Line("mean", MEAN, t, t)], title="Free calcium")],
+        [
+            Panel("ca", "µM", [Line("mean", MEAN, t, t)], title="Free calcium"),
+            Panel("", "", [Line("", MEAN, t, t)], lanes=["background noise", "pulse"]),
+        ],
         [HeatMap("dye", "part", t, t, np.eye(2) / 4, "µM", ["neck", "head"])],
-        protocol=[Line(name, MEAN, t, t) for name in ("pulse", "background noise")],
     )
-    charts = PictureCharts(height=None)
+    charts = PictureCharts()
     charts.draw(shown)
-    _, heat, lanes = (figure.axes[1].tick_labels for figure in charts.figures)
+    _, lanes, heat = (figure.axes[1].tick_labels for figure in charts.figures)
     assert heat == {"0": "neck", "1": "head"} and lanes == {"0.5": "backgroun…", "1.5": "pulse"}
-    assert lines(charts, 2)["pulse"].y == pytest.approx([1.1, 1.9])
     assert charts.figures[0].marks[-1].text == ["Free calcium (µM)"]
     figure = static.draw(shown)
     assert [text.get_text() for text in figure.legends[0].texts] == ["mean"]
-    assert [each.get_text() for each in figure.axes[1].get_yticklabels()] == ["neck", "head"]
+    assert [each.get_text() for each in figure.axes[2].get_yticklabels()] == ["neck", "head"]
+
+
+def test_measurements_have_error_bars():
+    options = {"runs": 3, "seed": 1, "progress": False}
+    left = {"left": ("A", "min")}
+    found = alone(every=10).measure(left, {"k": [0.1, 0.02]}, **options)
+    drawn, mean, sem = lines(kn.plot(found)), found.mean()["left"], found.sem()["left"]
+    assert drawn["mean"].y.tolist() == [mean[0.02], mean[0.1]]
+    assert drawn["± SEM"].y[:2].tolist() == [mean[0.02] - sem[0.02], mean[0.02] + sem[0.02]]
+    assert drawn["deterministic"].y == pytest.approx(100 * np.exp([-0.6, -3]), rel=1e-4)
+    assert kn.figure(found).axes[0].get_ylabel() == "left\n(molecules)"
+    grid = alone(every=10).measure(left, {"k": [0.1], "n": [5, 9]}, **options)
+    assert "n = 9: mean" in lines(kn.plot(grid))
+    single = alone(every=10).measure(left, **options)
+    assert lines(kn.plot(single))["each run"].y.tolist() == single.runs["left"].tolist()
+
+
+def test_a_mean_in_the_twins_place_is_named_so():
+    result = alone(every=10).run(seed=1, twin=False)
+    (mean := result.noisy.copy()).attrs["runs"] = 7
+    assert list(lines(kn.plot(replace(result, mean=mean)))) == ["noisy", "mean of 7 runs"]
