@@ -56,7 +56,11 @@ def unit_of_column(
 ) -> str:
     """It says so where a column stands for several segments."""
     unit = unit_label(units[column])
-    if len(layout.volumes) < 2 or column not in recorded_variables(experiment):
+    if (
+        not experiment.cell
+        or len(layout.volumes) < 2
+        or column not in recorded_variables(experiment)
+    ):
         return unit
     return ", ".join(filter(None, [unit, "total" if unit == "molecules" else "mean"]))
 
@@ -67,6 +71,8 @@ def unit_label(unit: str) -> str:
 
 def columns_of_ensemble(ensemble: Ensemble, columns: Sequence[str] | str | None) -> list[str]:
     """Statistics are drawn for single columns, so "head.ca" is a panel for each head."""
+    if columns is None and not ensemble.experiment.cell:
+        return chosen(recorded_variables(ensemble.experiment), None)
     if columns is None and data_of(ensemble).layouts:
         panels = offered(ensemble.experiment, next(iter(data_of(ensemble).layouts.values())))
         return chosen([name for name, members in panels.items() if members == [name]], None)

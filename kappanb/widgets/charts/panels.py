@@ -14,6 +14,7 @@ from kappanb.experiments.ensemble import Ensemble, Sweep, data_of
 from kappanb.experiments.result import Result
 from kappanb.experiments.results import peaks, traces
 from kappanb.experiments.results.paired import layout_of, peaks_of, traces_of
+from kappanb.widgets.charts import space_time
 from kappanb.widgets.charts.columns import (
     chosen,
     columns_of_ensemble,
@@ -200,10 +201,27 @@ def _of_result(result: Result, columns: Sequence[str] | str | None, units: str) 
     end = max(experiment.duration, *(frame.index[-1] for frame in frames.values()))
     return Picture(
         [_counted(panel, len(members)) for members, panel in panels.values()],
-        [] if result.voxels is None else _heat_maps(result.voxels),
+        _maps_of(result, list(panels)),
         span=(0.0, end),
         moments=[(c["t"], f"{c['name']} = {c['value']:.4g}") for c in changes],
     )
+
+
+def _maps_of(result: Result, shown: Sequence[str]) -> list[HeatMap]:
+    if result.voxels is not None:
+        return _heat_maps(result.voxels)
+    return [
+        HeatMap(
+            title,
+            "compartment",
+            table.index.to_numpy(float),
+            np.arange(table.shape[1], dtype=float),
+            table.to_numpy(float).T,
+            "µM",
+            list(table.columns),
+        )
+        for title, table in space_time.concentrations(result, shown)
+    ]
 
 
 def _spread(members: list[str]) -> list[str]:

@@ -71,3 +71,11 @@ def test_odd_names_and_values_are_drawn():
 def test_voxel_columns_become_a_heat_map():
     frame = kn.simulate(model("%obs: 'A:line[0]' [T] %obs: 'A:line[1]' 2"), 2, 1)
     assert kn.plot(frame).figures[0].marks[0].color.tolist() == [[0, 1, 2], [2, 2, 2]]
+
+
+def test_diffusion_gets_a_map_of_concentrations():
+    result = kn.examples.dye_recovery().with_values({"duration": 1}).run(seed=1)
+    noisy, twin = picture(result, ["dark"]).heat_maps
+    assert (noisy.name, twin.name, twin.unit) == ("dark, noisy", "dark, deterministic", "µM")
+    assert twin.ticks == ["head", "neck[0]", "neck[1]", "neck[2]", "neck[3]"]
+    assert twin.counts[:, 0].tolist() == pytest.approx([10, 0, 0, 0, 0])
