@@ -43,7 +43,7 @@ bench: .venv/has-test
 	$(BIN)/python -m benchmarks $(ONLY)
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable ".[$*,spatialkappa]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*,spatialkappa,sbml]"
 	touch $@
 
 $(BIN)/pip:

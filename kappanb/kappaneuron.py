@@ -12,7 +12,7 @@ from kappanb import arguments
 from kappanb.coupling import rxd_internals, savestate
 from kappanb.coupling.attachment import Attachment
 from kappanb.coupling.compartment import CompartmentSpec
-from kappanb.coupling.ions import checked_initial, checked_ions
+from kappanb.coupling.ions import checked_initial, checked_ions, valences
 from kappanb.coupling.neuron_internals import h, rxd_state
 from kappanb.coupling.rxd_internals import rxd
 from kappanb.coupling.volumes import volume_of
@@ -121,7 +121,7 @@ class Kappa:
                 raise KappaError(f"{kappa_file} has no observable or variable '{each.name}'{hint}")
         spec = CompartmentSpec(
             rules,
-            checked_ions(rules, {each.name: each.charge for each in crossing}),
+            valences(checked_ions(rules, {each.name: each.charge for each in crossing})),
             checked_initial(rules, _initial_amounts(rules, crossing + observed)),
             "stochastic",
             every=math.inf,  # scripts record with Vectors of their own

@@ -32,7 +32,7 @@ kn.figure(summary).savefig("sweep.png")
 def test_the_environments_follow_pyproject(path):
     *conda, pip = yaml.safe_load((ROOT / path).read_text())["dependencies"]
     extras = PROJECT["optional-dependencies"]
-    wanted = PROJECT["dependencies"] + extras["lab"] + extras["spatialkappa"]
+    wanted = PROJECT["dependencies"] + extras["lab"] + extras["spatialkappa"] + extras["sbml"]
     assert [entry for entry in pip["pip"] if not entry.startswith("-")] == wanted
     assert PROJECT["requires-python"].replace(">", "python") in conda
 

@@ -59,7 +59,8 @@ class CompartmentSpec:
         ions = self.carriers or tuple(self.ions)
         whole = self.engine != "deterministic"
         given = self.model, ions, amounts, True, self.also_observed, self.horizon, whole
-        return Start.of(*given, driven=self.driven)
+        start = Start.of(*given, driven=self.driven)
+        return replace(start, plan=replace(start.plan, diffusing=tuple(self.diffusion)))
 
     def geometry_variables(self, volume: float, area: float) -> dict[str, float]:
         variables = program_of(self.model).variables if self.sets_geometry else {}

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from kappanb import arguments
-from kappanb.engines.plan import check_initial, check_ion
+from kappanb.engines.plan import check_agent, check_initial, check_ion
 from kappanb.language.diagnostics import KappaError, suggest
 from kappanb.language.expressions import Operation, walk
 from kappanb.language.model import Model, program_of
@@ -96,11 +96,7 @@ def checked_diffusion(model: Model, diffusion: Mapping[str, float] | None) -> di
             raise ValueError(
                 "not supported: diffusion= for a model with voxels, which has channels"
             )
-        if name in program.tokens and name not in model.agents:
-            raise KappaError(f"not supported: diffusion of a token; declare '{name}' with %agent")
-        if name not in model.agents:
-            hint = suggest(str(name), model.agents)
-            raise KappaError(f"diffusion: '{name}' is no agent of the model{hint}")
+        check_agent(model, name, "diffusion:", "diffusion of a token")
     for expression in program.expressions() if diffusion else ():
         if any(part in (Operation("E"), Operation("E-")) for part in walk(expression)):
             raise KappaError(

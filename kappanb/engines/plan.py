@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from kappanb.engines.signals import Signal
@@ -26,11 +26,13 @@ from kappanb.language.initial_amounts import (
     takes_amount,
     with_amounts,
 )
+from kappanb.language.ion_content import ion_contents, ion_total
 from kappanb.language.kappa import snapshots
 from kappanb.language.model import MS_PER_UNIT, Model, origin_of, program_of, with_origin
 from kappanb.language.patterns import Agent, unbound
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule
+from kappanb.language.token_agents import as_agents
 
 # The variable that holds the run's duration in ms, for [Tmax]. No model can spell its name.
 HORIZON_VARIABLE = "the run's duration"
@@ -51,14 +53,29 @@ class Plan:
     coupled: bool = False  # 'V' follows a membrane
     also_observed: tuple[str, ...] = ()  # variables, after the model's own observables
     driven: tuple[str, ...] = ()  # the variable that follows each signal; those of one add up
+    diffusing: tuple[str, ...] = ()  # of a network's species, so that they are agents
 
     @property
     def ms_per_unit(self) -> float:
         return MS_PER_UNIT[self.model.time_units]
 
     @functools.cached_property
-    def program(self) -> Program:
+    def _with_agents(self) -> Program:
         program = program_of(self.model)
+        return as_agents(program, [*self.ions, *self.diffusing]) if program.is_network else program
+
+    def ions_in(self, kinds: Iterable[str], ion: str) -> int:
+        """How many a complex of these agents holds."""
+        return sum(self._ion_contents[ion].get(kind, 0) for kind in kinds)
+
+    @functools.cached_property
+    def _ion_contents(self) -> dict[str, dict[str, int]]:
+        program = self._with_agents
+        return {i: ion_contents(program, i) if program.is_network else {i: 1} for i in self.ions}
+
+    @functools.cached_property
+    def program(self) -> Program:
+        program = self._with_agents
         program = replace(program, observables=[*program.observables, *self.also_observed])
         if self.replaced:
             program = with_amounts(program, {name: amount_variable(name) for name in self.replaced})
@@ -84,7 +101,7 @@ class Plan:
         return [
             *(Variable(name) for name in self.program.observables),
             *(Count((unbound(ion, signatures),)) for ion in self.ions),
-            *(Count((Agent(ion),)) for ion in self.ions),
+            *(ion_total(self._with_agents, ion) for ion in self.ions),
         ]
 
     @property
@@ -149,10 +166,27 @@ class Start:
 
 
 def check_ion(model: Model, name: str) -> None:
-    if name in program_of(model).tokens and name not in model.agents:
-        raise KappaError(f"not supported: a token as an ion; declare '{name}' with %agent")
-    if name not in model.agents:
-        raise KappaError(f"the ion '{name}' is no agent of the model{suggest(name, model.agents)}")
+    check_agent(model, name, "the ion", "a token as an ion")
+
+
+def check_agent(model: Model, name: str, role: str, as_token: str) -> None:
+    """A network's species will do too, if it is a token that can become an agent."""
+    program = program_of(model)
+    if name in model.agents:
+        return
+    if name in program.tokens:
+        if not program.is_network:
+            raise KappaError(f"not supported: {as_token}; declare '{name}' with %agent")
+        as_agents(program, [name])
+    elif program.is_network and name in program.observables:
+        raise KappaError(
+            f"{role} '{name}' is held at a level by the file, as a boundary, constant or assigned "
+            "species, so nothing can move it; make it an ordinary species, or drive its level "
+            "with an input"
+        )
+    else:
+        known = [*model.agents, *(program.tokens if program.is_network else ())]
+        raise KappaError(f"{role} '{name}' is no agent of the model{suggest(str(name), known)}")
 
 
 def check_initial(model: Model, name: str) -> None:

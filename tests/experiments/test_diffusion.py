@@ -223,3 +223,28 @@ def test_the_sample_with_diffusion_opens():
     assert result.experiment.spine.dendrite.rules
     totals = result.compartments.groupby(["trace", "t"])["dark"].sum()
     np.testing.assert_allclose(totals, 181, atol=0.1)
+
+
+def test_the_ions_that_a_networks_species_carries_are_no_current(engine):
+    rules = model("""begin molecule types
+        Ca()
+        B()
+        CaB()
+        end molecule types
+        begin seed species
+        Ca() 300
+        B() 300
+        end seed species
+        begin reaction rules
+        Ca() + B() <-> CaB() 10, 1000
+        end reaction rules
+        begin observables
+        Molecules bound CaB()
+        end observables""")
+    options = {"ions": {"ca": "Ca"}, "diffusion": {"Ca": 0.2, "B": 0.1, "CaB": 0.1}, "duration": 5}
+    spine = kn.Spine(0.3, 0.3, neck_diameter=0.1, neck_length=0.5, dendrite=kn.Dendrite())
+    experiment = kn.Experiment(rules, spine=spine, initial={"Ca": {"head": 0.02}}, **options)
+    with pytest.warns(kn.KappaWarning, match="neither 'vol'"):
+        table = experiment.run(1, engine=engine, twin=False).compartments
+    assert (table.groupby("compartment")["bound"].max() > 1).all()
+    np.testing.assert_allclose(table["ica"], 0, atol=1e-9)

@@ -41,8 +41,11 @@ def test_geometry_in_a_spine(pump):
 
 
 def test_what_has_no_derivative_is_refused(pump):
-    with pytest.raises(kn.NoTwin, match="%compartment"):
-        kn.examples.calcium_spread().sensitivity(["pulse.conductance"])
+    across = "%agent: A(x)\n%compartment: c [2]\n%var: 'k' 1\nA(), A() -> A() @ 'k'\n%obs: 'A' A()"
+    with pytest.raises(kn.NoTwin, match="only SpatialKappa"):
+        kn.Experiment(kn.Model.from_text("%init: 2 :c A(x)\n" + across), spine=None).sensitivity(
+            ["k"]
+        )
     with pytest.raises(ValueError, match="whole number"):
         kn.examples.camkii_spine().sensitivity(["pairing.count"])
     with pytest.raises(ValueError, match="no part of the model"):

@@ -61,9 +61,10 @@ class JointTables(DeterministicTables):
             if reaction.scheme % rules in plan.transports:
                 at, moved = divmod(reaction.reactants[0], width)
                 to = reaction.products[0] // width if reaction.products else OUTSIDE
-                for ion in set(plan.ions).intersection(kinds[moved]):
-                    unknown = self.token_unknowns[passage_token(ion, at, to)]
-                    passed.append((unknown, column, kinds[moved].count(ion) * np.sign(to - at)))
+                for ion in plan.ions:
+                    if held := plan.ions_in(kinds[moved], ion):
+                        unknown = self.token_unknowns[passage_token(ion, at, to)]
+                        passed.append((unknown, column, held if to > at else -held))
         both = zip(super()._stoichiometry(), np.reshape(passed, (-1, 3)).T, strict=True)
         return Entries.summed(*map(np.concatenate, both))
 

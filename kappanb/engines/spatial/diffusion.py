@@ -94,9 +94,9 @@ def local_plan(plan: Plan, mobile: tuple[str, ...], is_open: bool, summed: bool)
         if not isinstance(form, str) and all(agent.name in mobile for agent in form):
             kinds = [agent.name for agent in form]
             tallies = tuple(
-                TokenChange(Number(kinds.count(ion)), Token(tally_token(ion)))
+                TokenChange(Number(held), Token(tally_token(ion)))
                 for ion in plan.ions
-                if ion in kinds
+                if (held := plan.ions_in(kinds, ion))
             )
             names.append(name := _inflow_variable(at))
             inflow = replace(Rule.creating(*form), tokens=tallies, rate=Variable(name))

@@ -73,7 +73,9 @@ class StochasticSpace:
         if isinstance(tables, CountTables):
             carriers = [[name for name, _, _ in species] for species in tables.species]
         mixtures.sizes = array(Int32, map(len, carriers))
-        mixtures.cargo = array(float, (each.count(ion) for each in carriers for ion in plan.ions))
+        mixtures.cargo = array(
+            float, (plan.ions_in(each, ion) for each in carriers for ion in plan.ions)
+        )
         ranks = {kind: rank for rank, kind in enumerate(plan.mobile)}
         mixtures.ranks = array(Int32, (ranks.get(kind, -1) for kind in kinds))
         cells = (tables.formulas.tokens[tally_token(ion)] for ion in plan.ions)

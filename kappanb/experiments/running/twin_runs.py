@@ -28,7 +28,7 @@ def whole(_: Description, layout: ColumnLayout, rows: Values) -> tuple[ColumnLay
 
 def check_twin(experiment: Description) -> None:
     if not twins.is_possible(experiment):
-        raise NoTwin("a model with %compartment or %channel has no deterministic twin")
+        raise NoTwin("a model with voxels that only SpatialKappa runs has no deterministic twin")
     check_runnable(experiment, "deterministic")
 
 

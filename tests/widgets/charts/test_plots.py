@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kappanb as kn
+from kappanb.widgets.charts.panels import picture
 from kappanb.widgets.charts.thinning import MOST_POINTS, thinned
 from tests.helpers import model
 
