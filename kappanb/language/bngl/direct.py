@@ -63,6 +63,9 @@ class Translator(NamedTuple):
             doubt = doubt or self._doubt(rule, left, right)
             used = self._fixed(left, [group for group in rule.members if group not in context])
             made = self._fixed(right, [g for g in rule.products if sorted(g) not in context])
+            deleted = [at for at in range(len(rule.left)) if at not in rule.kept]
+            if self.topology.open_sites(left, deleted) and any(map(self._can_bind, self.fixed)):
+                raise NeedsNetwork("deleting a molecule that may set a fixed species free")
             where = self._where(rule, left)
             cases.append(Case(*seeds.keeping_fixed(left, right, used, made), where))
         return Direct(cases, [[form.before for form in each] for each in forms], doubt)
@@ -146,6 +149,9 @@ class Translator(NamedTuple):
         if may_hold and self.topology.may_share_complex(right, rule.products):
             return "products that must fall apart, where a ring may hold them together"
         return ""
+
+    def _can_bind(self, host: Species) -> bool:
+        return any(name == site.agent for name, _, _ in host for site in self.topology.partners)
 
     def _fixed(self, side: Side, groups: Sequence[Sequence[int]]) -> list[Sequence[int]]:
         """The groups that are fixed species."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -43,7 +44,7 @@ class RuleExporter:
         self._types = MoleculeTypes(document, self._places)
 
     def rules(self, rule: Rule) -> list[WrittenRule]:
-        found = list(itertools.islice(self._cases(self._without_catalysts(rule)), MOST_CASES + 1))
+        found = list(itertools.islice(self._cases(rule), MOST_CASES + 1))
         if len(found) > MOST_CASES:
             raise unsupported(f"a rule that is more than {MOST_CASES:,} in BNGL", rule.place)
         return found
@@ -75,17 +76,21 @@ class RuleExporter:
         return Rule(tuple(left), tuple(right), (), product([rule.rate, *factors]), unary_rate)
 
     def _cases(self, rule: Rule) -> Iterator[WrittenRule]:
-        topology, count = self._topology, len(components(rule.left))
-        for left, right in with_partners(rule.left, rule.right, topology.partners):
-            parts = components(left)
-            for reactants in _groupings(parts, functools.partial(self._may_meet, left)):
-                is_unary = len(reactants) < count and rule.unary_rate is not None
-                if (rate := rule.unary_rate if is_unary else rule.rate) is None or rate == ZERO:
-                    continue
-                for products in self._products(left, right, reactants):
-                    pattern, options, symmetries = self._written(left, right, reactants, products)
-                    has_dot = len(reactants) < len(parts) or len(products) < len(components(right))
-                    yield WrittenRule(pattern, scaled(rate, Fraction(symmetries)), options, has_dot)
+        for left, right in with_partners(rule.left, rule.right, self._topology.partners):
+            case = replace(rule, left=left, right=right)
+            if rule.unary_rate is not None and len(components(left)) == 1:
+                case = replace(case, rate=rule.unary_rate, unary_rate=None)
+            yield from self._by_complexes(self._without_catalysts(case))
+
+    def _by_complexes(self, rule: Rule) -> Iterator[WrittenRule]:
+        left, right, parts = rule.left, rule.right, components(rule.left)
+        for reactants in _groupings(parts, functools.partial(self._may_meet, left)):
+            is_within = len(reactants) < len(parts)
+            rate = rule.unary_rate if is_within and rule.unary_rate else rule.rate
+            for products in self._products(left, right, reactants) if rate != ZERO else ():
+                pattern, options, symmetries = self._written(left, right, reactants, products)
+                has_dot = is_within or len(products) < len(components(right))
+                yield WrittenRule(pattern, scaled(rate, Fraction(symmetries)), options, has_dot)
 
     def _may_meet(self, side: Side, one: Sequence[int], other: Sequence[int]) -> bool:
         return self._topology.may_share_complex(side, [one, other])
