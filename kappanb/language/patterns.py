@@ -167,6 +167,14 @@ def unbound(name: str, signatures: Signatures) -> Agent:
     return Agent(name, tuple(Site(site, link=FREE) for site in signatures[name]))
 
 
+def with_site(side: Side, position: int, site: Site) -> Side:
+    """In the place of its namesake, or else after the agent's other sites."""
+    agent = side[position]
+    assert agent
+    sites = tuple({each.name: each for each in (*agent.sites, site)}.values())
+    return (*side[:position], replace(agent, sites=sites), *side[position + 1 :])
+
+
 def site_type(side: Side, end: End) -> SiteType:
     agent = side[end[0]]
     assert agent

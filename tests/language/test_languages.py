@@ -11,7 +11,6 @@ def test_kappa_that_quotes_bngl_is_still_kappa(bond):
     assert (model.agents, model.time_units) == (("A",), "ms")
 
 
-@pytest.mark.parameters("Model.from_text.molecules_per_unit", "Model.from_file.molecules_per_unit")
 def test_kappa_has_no_other_unit_than_molecules(tmp_path):
     (path := tmp_path / "a.ka").write_text("%init: 1 A()")
     for read, given in ((kn.Model.from_text, "%init: 1 A()"), (kn.Model.from_file, path)):

@@ -25,13 +25,16 @@ from kappanb.engines.stochastic.tables import StochasticTables, Stream
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError
 from kappanb.language.network import species
+from kappanb.language.network.closure import check_foreseen
 from kappanb.language.rules import Rule
 from kappanb.native import Memory, Struct
 
 
 def start(start: Start, stream: np.random.SeedSequence) -> StochasticEngine:
     """On counts if the network is small, else on agents."""
-    feasibility.check_meaning(start.plan.program)
+    feasibility.check_meaning(program := start.plan.program)
+    if program.species is not None:
+        check_foreseen(program, start.plan.rules[len(program.rules) :])
     try:
         return StochasticEngine(start, stream, count_tables(start.plan))
     except UnpoolableRate:

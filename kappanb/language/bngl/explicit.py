@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 from kappanb.language.patterns import (
     ANY,
@@ -17,6 +16,7 @@ from kappanb.language.patterns import (
     SiteType,
     bonds,
     renumbered,
+    with_site,
 )
 
 Partners = Mapping[SiteType, Sequence[SiteType]]
@@ -79,6 +79,4 @@ def _linked(side: Side, end: End, link: Link) -> Side:
     at, name = end
     agent = side[at]
     assert agent
-    site = Site(name, agent.site(name).state, link)
-    sites = {each.name: each for each in (*agent.sites, site)}
-    return (*side[:at], replace(agent, sites=tuple(sites.values())), *side[at + 1 :])
+    return with_site(side, at, Site(name, agent.site(name).state, link))

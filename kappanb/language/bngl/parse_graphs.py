@@ -62,7 +62,7 @@ def molecule(line: Line, bonds: Bonds, is_type: bool = False) -> Molecule:
             components = []
             while not line.take(r"\)"):
                 if components:
-                    line.expect(",", "',' or ')'")
+                    line.expect(",+", "',' or ')'")
                     if line.at(r"\)"):
                         continue
                 components.append(_component(line, bonds, is_type))

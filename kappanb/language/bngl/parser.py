@@ -13,7 +13,11 @@ from kappanb.language.bngl.syntax import Action, Compartment, Definition, Docume
 from kappanb.language.diagnostics import KappaError, Place, Source, suggest, unsupported
 
 _INDEX_AND_LABEL = rf"(?:\d+[ \t]+)?(?:{NAME}[ \t]*:[ \t]+)?"
-_OTHER_NAMES = {"species": "seed species", "molecules": "molecule types"}
+_OTHER_NAMES = {
+    "species": "seed species",
+    "molecules": "molecule types",
+    "molecular types": "molecule types",
+}
 
 
 def parse(sources: tuple[Source, ...]) -> Document:
@@ -44,6 +48,8 @@ def _read(source: Source, document: Document) -> None:
                 raise KappaError(f"'end {name}' has no 'begin {name}'", place)
         elif name in ("reactions", "groups"):
             raise unsupported(f"the block '{name}' of a .net file; read its .bngl file", place)
+        elif name == "anchors":
+            raise unsupported("the block 'anchors' of Virtual Cell", place)
         elif name not in (*_BLOCKS, "model"):
             raise KappaError(f"unknown block '{name}'{suggest(name, _BLOCKS)}", place)
         else:

@@ -14,6 +14,7 @@ from kappanb.language.bngl.direct import APART, WITHIN, Direct, NeedsNetwork, Tr
 from kappanb.language.bngl.expansion import Event, Expansion
 from kappanb.language.bngl.formulas import Formulas, Local, Scope
 from kappanb.language.bngl.transformation import Transformation
+from kappanb.language.bngl.trial_cuts import TrialCuts, lone_cut
 from kappanb.language.diagnostics import Place, unsupported
 from kappanb.language.expressions import Count, Expression, Number, variables_in
 from kappanb.language.network.species import Species, to_pattern
@@ -32,6 +33,7 @@ class RuleWriter:
         self.translator, self.formulas, self.sizes = translator, formulas, sizes
         self.number_per_quantity = Number(number_per_quantity)
         self.warnings: list[tuple[Place | None, str]] = []
+        self.trials = TrialCuts(translator.matcher.types.signatures)
         self._amount = functools.cache(self._amount_of)
 
     def rules(self, rule: Transformation, for_nfsim: bool) -> list[Rule]:
@@ -39,11 +41,8 @@ class RuleWriter:
         is_total = "TotalRate" in written.options
         try:
             direct = self._direct(rule, for_nfsim or is_total)
-            if (
-                not direct.doubt
-                or rule not in self.translator.expansion(direct.doubt, written.place).blocked
-            ):
-                return self._on_patterns(rule, direct)
+            if (found := self._settled(rule, direct)) is not None:
+                return found
             feature = direct.doubt
         except NeedsNetwork as need:
             feature = str(need)
@@ -55,6 +54,18 @@ class RuleWriter:
             self.warnings.append((written.place, message))
             return found
         return self._on_species(rule, self.translator.expansion(feature, written.place))
+
+    def _settled(self, rule: Transformation, direct: Direct) -> list[Rule] | None:
+        """The rule on its own patterns, if the doubt about its products can be laid."""
+        found = self._on_patterns(rule, direct)
+        if not direct.doubt:
+            return found
+        if isinstance(network := self.translator.network(), Expansion):
+            return None if rule in network.blocked else found
+        if all(lone_cut(each, self.translator.matcher.types.signatures) for each in found):
+            must_part = len(rule.products) == 2
+            return [step for each in found for step in self.trials.rules(each, must_part)]
+        return None
 
     def _direct(self, rule: Transformation, as_nfsim: bool) -> Direct:
         if self._labels(rule):

@@ -47,9 +47,9 @@ class Transformation:
         self.transports = dict(self._transports(places))
         self._handed = self._handed_states()
         self.centre = sorted(set(self._centre()))
-        self.symmetries = self._symmetries()
         self.forms = [list(self._forms(reactant)) for reactant in range(len(rule.reactants))]
         check_placings(math.prod(map(len, self.forms)), rule.place)
+        self.symmetries = self._symmetries()
 
     def is_context(self, reactant: int) -> bool:
         """Nothing in it changes."""

@@ -90,6 +90,7 @@ class _Translation:
             program.rules += reactions.named(
                 writer.rules(rule, self.hints.is_for_nfsim), name, rule.rule.place
             )
+        program.signatures = writer.trials.signatures()
         self._add_seeds()
         omissions = self._leave_out()
         checks.complete(program)

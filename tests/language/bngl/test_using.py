@@ -1,0 +1,70 @@
+"""A model from BNGL is an ordinary model: saved, restarted, exported, and put in a spine."""
+
+import numpy as np
+import pytest
+
+import kappanb as kn
+from tests.helpers import ROOT, model
+from tests.language.bngl.test_reading import DECAY, RECEPTORS, twin
+
+
+def saved_experiment():
+    rules = model(RECEPTORS, time_units="ms", molecules_per_unit=2)
+    rules = rules.with_values({"off": 0.25}).without_rules("cross")
+    return kn.Experiment(rules, spine=None, duration=2, every=0.5)
+
+
+def test_it_is_saved_in_its_own_language_with_its_options(tmp_path):
+    experiment = saved_experiment()
+    experiment.save(path := tmp_path / "saved.toml")
+    assert "format = 2" in path.read_text()
+    assert kn.load(path) == experiment == kn.load(ROOT / "tests/samples/format2/bngl.toml")
+    (result := experiment.run(seed=3)).save(tmp_path / "run.parquet")
+    assert kn.load(tmp_path / "run.parquet").experiment.run(seed=3).noisy.equals(result.noisy)
+    assert result.noisy["ligand"].tolist() == [80] * 5
+
+
+def test_it_starts_from_a_snapshot():
+    rules = model(DECAY).with_values({"k": 1})
+    with kn.Experiment(rules, spine=None, duration=500).start(seed=1) as run:
+        run.advance(500)
+        [count] = (table := run.complexes())["count"]
+    assert twin(rules.starting_from(table))["A"].tolist() == pytest.approx(
+        count * np.exp([0, -0.5, -1]), rel=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        model(RECEPTORS),
+        kn.examples.calcium_pump().model.starting_from("%init: 9 ca() %init: 7000 P()"),
+    ],
+)
+def test_its_export_reads_back_the_same(rules):
+    again = model(rules.to_bngl())
+    first, second = (kn.simulate(each, 20, 5, engine="deterministic") for each in (rules, again))
+    assert again.time_units == rules.time_units
+    assert np.allclose(
+        first[second.columns.intersection(first.columns)],
+        second[first.columns.intersection(second.columns)],
+        rtol=1e-5,
+        atol=1e-6,
+    )
+    assert list(again.values.values()) == list(rules.values.values())
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("%token: t  %init: 1 t", "a token, 't', in BNGL"),
+        ("%init: 1 A()  %mod: [T] > 1 do $STOP;", "%mod"),
+        ("%init: 1 A()  A()- @ inf", "an infinite rate"),
+        ("%init: 1 A()  %obs: 'e' [E]", r"\[E\] in BNGL"),
+        ("%agent: A(c{=0 / +=2}) %init: 1 A() A(c{+=1}) @ 1", "a counter that may pass"),
+        ("%init: 9 A() A(x[./1]), A(y[./1]) @ 1 A(s{u/p}), A() @ 1", "an unchanged part"),
+    ],
+)
+def test_what_bngl_cannot_say_is_refused_by_name(text, cause):
+    with pytest.raises(kn.KappaError, match=f"not supported: .*{cause}"):
+        model(text).to_bngl()
