@@ -15,6 +15,7 @@ from kappanb.language.expressions import (
     Operation,
     Variable,
     chosen,
+    negated,
     rewritten,
     variables_in,
     walk,
@@ -80,9 +81,10 @@ class Intervention:
         if isinstance(self.condition, Operation) and self.condition.operator == "&&":
             tests += self.condition.operands
         last = {effect.name: effect.value for effect in self.effects if isinstance(effect, Update)}
-        zeroed = (name for name, value in last.items() if value == Number(0.0))
         return self.latched or any(
-            Operation(">", (Variable(name), Number(0.0))) in tests for name in zeroed
+            Operation(">", (Variable(name), Number(0.0))) in tests
+            and value in (Number(0.0), Operation("+", (Variable(name), negated(Number(1.0)))))
+            for name, value in last.items()
         )
 
     def expressions(self) -> Iterator[Expression]:
@@ -210,9 +212,9 @@ class Program:
         )
 
     def for_one_engine(self) -> Program:
-        """For a language that has no `by_engine`: as it runs noisy, from unrounded amounts."""
-        unrounded = Program(initial=self.initial).rewritten(lambda part: chosen(part, False))
-        return replace(self, initial=unrounded.initial).rewritten(lambda part: chosen(part, True))
+        """For a language that has no `by_engine`: with the noisy rates, and unrounded amounts."""
+        rules = [rule.rewritten(lambda part: chosen(part, True)) for rule in self.rules]
+        return replace(self, rules=rules).rewritten(lambda part: chosen(part, False))
 
     def sides(self) -> Iterator[Side]:
         """Every pattern. %init is first: without %agent, the first state seen is the default."""

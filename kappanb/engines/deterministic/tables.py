@@ -43,6 +43,7 @@ INSTANT = 1e9  # per ms: what stands in for an infinite rate
 # Beyond so many unknowns that rates read, the Jacobian leaves that dependence out. The methods
 # stay accurate, and may take shorter steps.
 MOST_FEEDBACK = 200
+MOST_FEEDBACK_OF_A_NETWORK = 600  # whose stiffness may lie wholly in such rates
 
 
 class RateGroup(NamedTuple):
@@ -214,7 +215,8 @@ class DeterministicTables(Tables):
         steering = sorted({u for cell in set[int]().union(*read) for u in self._readout[cell]})
         reads = np.repeat([bool(cells) for cells in read], [len(g.reactions) for g in self.groups])
         steered = np.unique(changes.rows[reads.astype(bool)[changes.columns]])
-        return steered, np.array(steering if len(steering) <= MOST_FEEDBACK else [], np.int64)
+        most = MOST_FEEDBACK_OF_A_NETWORK if self.plan.program.is_network else MOST_FEEDBACK
+        return steered, np.array(steering if len(steering) <= most else [], np.int64)
 
     def _rate_structs(self) -> Iterable[Rate]:
         first = 0

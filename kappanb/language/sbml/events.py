@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
-from kappanb.language.arithmetic import ONE, ZERO, of, total, truth
+from kappanb.language.arithmetic import FUNCTIONS, ONE, ZERO, of, total, truth
 from kappanb.language.expressions import (
     TIME,
     TRUE,
@@ -34,6 +34,7 @@ from kappanb.language.sbml.quantities import Quantities
 
 # A sample at the very time of a %mod comes before it, but in SBML after an event at time >= t.
 EARLY = Number(1 + 1e-12)
+INSTANT = Number(1e-14)  # relative to the time: some tens of floats
 
 
 class Event:
@@ -159,18 +160,35 @@ class Event:
 
 def _met_early(part: Expression) -> Expression:
     """A comparison that changes as the time reaches a value does so a moment before."""
+    early = of("*", TIME, EARLY)
 
-    def early(side: Expression) -> Expression:
-        return rewritten(side, lambda word: of("*", word, EARLY) if word == TIME else word)
+    def replaced(side: Expression, old: Expression, new: Expression) -> Expression:
+        return rewritten(side, lambda word: new if word == old else word)
+
+    def rising(side: Expression) -> Expression:
+        return replaced(replaced(side, TIME, early), negated(early), negated(TIME))
+
+    def falling(side: Expression) -> Expression:
+        return replaced(side, negated(TIME), negated(early))
 
     match part:
         case Operation("<", (lower, higher)):
-            return of("<", early(lower), higher)
+            return of("<", rising(lower), falling(higher))
         case Operation(">", (higher, lower)):
-            return of(">", higher, early(lower))
-        case Operation("=" | "<>" as operator, (one, other)):
-            return of(operator, early(one), early(other))
+            return of(">", falling(higher), rising(lower))
+        case Operation("=" | "<>" as operator, sides):
+            one, other = (replaced(side, TIME, early) for side in sides)
+            if not any(map(_is_rounded_time, sides)):
+                return of(operator, one, other)
+            gap = FUNCTIONS["fabs"](total([one, negated(other)]))
+            differs = of(">", gap, of("*", TIME, INSTANT))
+            return differs if operator == "<>" else of("not", differs)
     return part
+
+
+def _is_rounded_time(side: Expression) -> bool:
+    """As in time - last, or rem(time, period), which may step over the value that is awaited."""
+    return isinstance(side, Operation) and side.operator in ("+", "mod") and TIME in walk(side)
 
 
 def interventions(

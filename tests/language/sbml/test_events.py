@@ -23,6 +23,16 @@ def test_a_sample_at_its_time_comes_after_it_unless_the_test_is_strict(run):
     found = run({"a": 0, "b": 0}, event("at", "time >= 2", a=1), event("after", "time > 2", b=1))
     assert found.loc[2000].tolist() == [1, 0]
     assert found.loc[3000].tolist() == [1, 1]
+    found = run(
+        {"a": 0, "b": 0}, event("at", "5 - time <= 3", a=1), event("after", "5 - time < 3", b=1)
+    )
+    assert found.loc[2000].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("trigger", ["rem(time, 0.013) == 0", "time - last == 0.013"])
+def test_no_equality_in_time_is_stepped_over(run, trigger):
+    found = run({"n": 0, "last": 0}, event("e", trigger, n="n + 1", last="time"))
+    assert found["n"].iloc[-1] == int(4 / 0.013)
 
 
 @pytest.mark.parametrize("initial", [False, True])
@@ -78,7 +88,10 @@ def test_a_tie_of_priorities_is_announced():
 
 def test_a_parameter_that_it_sets_has_a_slider_and_the_kappa_means_the_same():
     step = event("step", "A > 3", k="k + A")
-    model = read(sbml([species("A", 0)], [reaction("r", "-> A", "k")], {"k": 1}, events=[step]))
+    other = event("other", "k > 99", k=0)
+    model = read(
+        sbml([species("A", 0)], [reaction("r", "-> A", "k")], {"k": 1}, events=[step, other])
+    )
     assert model.values == {"cell": 1, "k": 1}
     model = model.with_values({"k": 3})
     for each in (model, read(model.to_kappa(), time_units="s")):
