@@ -19,8 +19,9 @@ def check_meaning(program: Program) -> None:
 
 
 def too_many(finding: str, program: Program, place: Place | None = None) -> KappaError:
-    fewer = "put it in a spine, or give 'vol' in µm³" if "vol" in program.variables else ""
-    fewer = fewer or "give molecules_per_unit"
+    fewer = "say what its amounts stand for with molecules_per_unit"
+    if "vol" in program.variables:
+        fewer = f"put it in a spine or give 'vol' in µm³, or {fewer}"
     return KappaError(f"too many molecules for a noisy run: {finding}; {fewer}, or {_TWIN}", place)
 
 

@@ -77,28 +77,39 @@ def test_another_volume_keeps_the_concentrations():
     np.testing.assert_allclose(twin(model.with_values({"cell": 4}), 4), own * 2, rtol=1e-5)
 
 
-def pump(ion="ca"):
+def pump(power=""):
     return sbml(
-        [dissolved(ion, 0), dissolved("P", 0.2), dissolved("held", 0)],
+        [dissolved("Ca", 0), dissolved("P", 0.2), dissolved("held", 0)],
         [
-            reaction("bind", f"{ion} + P -> held", f"cell * 47.3 * {ion} * P"),
+            reaction("bind", "Ca + P -> held", f"cell * 47.3 * Ca{power} * P"),
             reaction("expel", "held -> P", "cell * 0.1 * held"),
         ],
+        {"n": 1},
         substance="mmol",
         time="ms",
     )
 
 
-def test_in_a_spine_a_litre_shrinks_to_the_head(tmp_path):
-    spine = kn.Spine(head_diameter=0.2)
-    experiment = kn.Experiment(read(pump()), spine=spine, duration=2, initial={"ca": 0.01})
-    result = experiment.run(seed=1)
-    assert result.noisy["P"].iloc[0] == round(0.2 * spine.molecules_per_mM)
-    # In so short a time, free pump hardly falls.
-    free = result.deterministic.loc[0.05, "ca"] / spine.molecules_per_mM
-    assert free == pytest.approx(0.01 * math.exp(-47.3 * 0.2 * 0.05), rel=0.01)
+@pytest.mark.parametrize("power", ["", "^n"], ids=["an agent", "a token"])
+def test_in_a_spine_a_litre_shrinks_to_the_head_and_carries_the_current(tmp_path, power):
+    kappa = kn.examples.calcium_pump().with_values({"spine.head_diameter": 0.2})
+    model = read(pump(power))
+    assert ("Ca" in model.agents) == (not power)
+    experiment = kn.Experiment(
+        model, spine=kappa.spine, ions={"ca": "Ca"}, inputs=kappa.inputs, duration=kappa.duration
+    )
+    result, expected = experiment.run(seed=1), kappa.run(seed=1, engine="deterministic")
+    assert result.noisy["P"].iloc[0] == round(0.2 * kappa.spine.molecules_per_mM)
+    found = result.deterministic.rename(columns={"Ca": "ca"})[["v", "ca", "P"]]
+    np.testing.assert_allclose(found, expected.deterministic[["v", "ca", "P"]], rtol=0.01, atol=0.5)
     result.save(tmp_path / "run.parquet")
-    assert kn.load(tmp_path / "run.parquet").experiment.model == experiment.model
+    assert kn.load(tmp_path / "run.parquet").experiment.model == model
+
+
+def test_a_boundary_species_is_no_ion():
+    model = read(sbml([dissolved("Ca", 1, boundaryCondition=True)]))
+    with pytest.raises(kn.KappaError, match="boundary"):
+        kn.Experiment(model, ions={"ca": "Ca"})
 
 
 def test_counts_in_a_placeholder_litre_stay_counts_in_a_spine():
