@@ -26,7 +26,7 @@ from kappanb.language.initial_amounts import (
     takes_amount,
     with_amounts,
 )
-from kappanb.language.ion_content import ion_contents, ion_total
+from kappanb.language.ion_content import check_fixed_in_place, ion_contents, ion_total
 from kappanb.language.kappa import snapshots
 from kappanb.language.model import MS_PER_UNIT, Model, origin_of, program_of, with_origin
 from kappanb.language.patterns import Agent, unbound
@@ -70,8 +70,10 @@ class Plan:
 
     @functools.cached_property
     def _ion_contents(self) -> dict[str, dict[str, int]]:
-        program = self._with_agents
-        return {i: ion_contents(program, i) if program.is_network else {i: 1} for i in self.ions}
+        contents = {ion: ion_contents(self._with_agents, ion) for ion in self.ions}
+        for ion, held in contents.items():
+            check_fixed_in_place(held, self.diffusing, ion)
+        return contents
 
     @functools.cached_property
     def program(self) -> Program:

@@ -2,28 +2,33 @@
 
 A network has no bonds: a species that binds calcium gives way to another. So what each holds is
 read from the reactions. A species holds what was bound into it, and what it can give back.
+BNGL often binds an ion by a change of state, so there a site's state holds ions in the same way.
 """
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection, Iterable
 
 from kappanb.language.arithmetic import product, total
+from kappanb.language.diagnostics import unsupported
 from kappanb.language.expressions import Count, Expression, Number, Token, constant
-from kappanb.language.patterns import Agent
+from kappanb.language.patterns import Agent, Site
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule
 
+_STATE = "~"  # between an agent, its site and a state, which is then named like a species
 # A species, and those whose contents it has together
 Composition = tuple[str, dict[str, int]]
 
 
 def ion_total(program: Program, ion: str) -> Expression:
     """For a program as it was read, in which the ion may still be a token."""
-    if not program.is_network:
-        return Count((Agent(ion),))
 
     def count(name: str) -> Expression:
+        agent, *state = name.split(_STATE)
+        if state:
+            return Count((Agent(agent, (Site(state[0], state[1]),)),))
         return Token(name) if name in program.tokens and name != ion else Count((Agent(name),))
 
     contents = ion_contents(program, ion).items()
@@ -33,6 +38,8 @@ def ion_total(program: Program, ion: str) -> Expression:
 def ion_contents(program: Program, ion: str) -> dict[str, int]:
     """A cycle that makes ions, as a channel's does, would give its members ever more. Then only
     binding is believed, and if that too has no end, nothing."""
+    if not (program.is_network or program.infers_held_ions):
+        return {ion: 1}
     bound: list[Composition] = []
     released: list[Composition] = []
     for used, made in map(_net_sides, program.rules):
@@ -43,9 +50,23 @@ def ion_contents(program: Program, ion: str) -> dict[str, int]:
     return _least(bound + released, ion) or _least(bound, ion) or {ion: 1}
 
 
+def check_fixed_in_place(contents: Iterable[str], diffusing: Collection[str], ion: str) -> None:
+    """What a hop carries is counted by kinds of agent."""
+    for agent, *state in (name.split(_STATE) for name in contents):
+        if state and agent in diffusing:
+            cause = f"diffusion of '{agent}', which holds '{ion}' as a state of site '{state[0]}'"
+            raise unsupported(cause, None)
+
+
 def _net_sides(rule: Rule) -> tuple[Counter[str], Counter[str]]:
     change = Counter(agent.name for agent in rule.right if agent)
     change.subtract(agent.name for agent in rule.left if agent)
+    for old, new in zip(rule.left, rule.right, strict=True):
+        for site in old.sites if old and new else ():
+            assert old and new
+            if site.state and (state := new.site(site.name).state):
+                change[_STATE.join((old.name, site.name, site.state))] -= 1
+                change[_STATE.join((old.name, site.name, state))] += 1
     for amount, token in rule.tokens:
         value = constant(amount)
         if value is None or not value.is_integer():

@@ -24,8 +24,8 @@ from kappanb.language.expressions import (
 from kappanb.language.kappa import printer, snapshots
 from kappanb.language.kappa.parser import parse
 from kappanb.language.languages import BNGL, KAPPA, Overrides
+from kappanb.language.program import HELD_IONS, Program, Update
 from kappanb.language.program import MS_PER_UNIT as MS_PER_UNIT
-from kappanb.language.program import Program, Update
 from kappanb.language.sbml import writer as sbml_writer
 
 if TYPE_CHECKING:
@@ -375,7 +375,8 @@ class Model:
         """The same model, with its translation as its text."""
         for cause, place in self._written.twin_only:
             raise KappaError(f"not supported: starting from a snapshot, where {cause}", place)
-        sources = (Source(f"{self._sources[0].name}.ka", self._printed(self._written)),)
+        text = f"{HELD_IONS}\n{self._printed(self._written)}"
+        sources = (Source(f"{self._sources[0].name}.ka", text),)
         return replace(self, _sources=sources, _language=KAPPA, _overrides=_NO_OVERRIDES)
 
     @functools.cached_property

@@ -28,6 +28,9 @@ COUPLED_VARIABLES = ("vol", "area", "V")
 
 MS_PER_UNIT = {"ms": 1.0, "s": 1000.0}
 
+# The comment by which Kappa that stands for a translated model keeps `infers_held_ions`
+HELD_IONS = "// Translated: an ion that a rule binds without a bond stays in its total."
+
 Text = tuple[str | Expression, ...]
 
 
@@ -123,6 +126,7 @@ class Program:
     units: dict[str, str] = field(default_factory=dict, compare=False)  # of variables
     notes: list[str] = field(default_factory=list, compare=False)  # printed above its Kappa
     rounds_to_nearest: bool = False  # a noisy run's initial amounts; Kappa rounds them up
+    infers_held_ions: bool = False  # an ion that a rule uses up may live on in what it makes
     is_network: bool = False  # no agent has a site, and counts of any size are allowed
     may_go_negative: bool = False  # in the twin: an amount, or a rate, which then runs backward
     # Why it has no stochastic meaning

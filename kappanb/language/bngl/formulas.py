@@ -44,14 +44,17 @@ _OTHERS = ("if", "min", "max", "sum", "avg", "rint")
 
 
 class Formulas:
-    def __init__(self, document: Document, molecules_per_unit: float) -> None:
+    def __init__(
+        self, document: Document, molecules_per_unit: float, columns: Sequence[str]
+    ) -> None:
         self.document = document
         self.per_unit = Number(molecules_per_unit)
         self.warnings: dict[Place | None, str] = {}
         self._depth = 0
         self._taken = {*document.parameters, *document.functions, *document.observables}
-        # A spine would overwrite these with its volume, area and voltage.
-        self.renamed = {n: self.new_name(n) for n in COUPLED_VARIABLES if n in self._taken}
+        # A spine would overwrite the first, and results have the others as columns of their own.
+        clashes = (*COUPLED_VARIABLES, *(n for n in ("t", "v", "run", "trace") if n in columns))
+        self.renamed = {name: self.new_name(name) for name in clashes if name in self._taken}
 
     def name(self, written: str) -> str:
         return self.renamed.get(written, written)

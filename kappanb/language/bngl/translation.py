@@ -40,7 +40,7 @@ class _Translation:
     def __init__(self, sources: tuple[Source, ...], time_units: str, per_unit: float) -> None:
         self.document = document = parse(sources)
         self.hints = actions.hints(document, sources)
-        self.formulas = Formulas(document, per_unit)
+        self.formulas = Formulas(document, per_unit, self._columns())
         compartments = Compartments(document)
         types = MoleculeTypes(document, compartments)
         self.matcher = matcher = Matcher(types, compartments)
@@ -64,8 +64,13 @@ class _Translation:
             time_units=time_units,
             duration=duration,
             rounds_to_nearest=True,
+            infers_held_ions=True,
             is_network=not any(types.signatures.values()),
         )
+
+    def _columns(self) -> list[str]:
+        functions = self.document.functions.items() if self.hints.prints_functions else ()
+        return [*self.document.observables, *(n for n, each in functions if not each.arguments)]
 
     def _network(self) -> Expansion | str:
         if self.network is None:
@@ -102,7 +107,7 @@ class _Translation:
         if not (document.seeds or document.rules):
             program.warnings.append("the model has no seed species and no rules")
         for old, new in self.formulas.renamed.items():
-            note = f"'{old}' is named '{new}' here, since a spine sets '{old}' itself"
+            note = f"'{old}' is named '{new}' here, since a run has a '{old}' of its own"
             program.warnings.append(f"{program.places.get(new)}: {note}")
             program.notes.append(f"{note}.")
         if not isinstance(self.network, Expansion):
@@ -132,8 +137,7 @@ class _Translation:
             )
         for name, definition in functions.items():
             self._define(name, definition.place, partial(formulas.value, definition.value))
-        columns = (*document.observables, *(functions if self.hints.prints_functions else ()))
-        self.program.observables = list(map(formulas.name, columns))
+        self.program.observables = list(map(formulas.name, self._columns()))
 
     def _sizes(self) -> dict[str, Expression]:
         """A size that is no parameter becomes one, under its compartment's name."""

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import kappanb as kn
+from kappanb.language.ion_content import ion_contents
+from kappanb.language.model import program_of
 from tests.helpers import ROOT, model
-from tests.language.bngl.test_reading import DECAY, RECEPTORS, twin
+from tests.language.bngl.test_reading import DECAY, RECEPTORS, bngl, twin
 
 
 def saved_experiment():
@@ -68,3 +70,36 @@ def test_its_export_reads_back_the_same(rules):
 def test_what_bngl_cannot_say_is_refused_by_name(text, cause):
     with pytest.raises(kn.KappaError, match=f"not supported: .*{cause}"):
         model(text).to_bngl()
+
+
+SENSOR = bngl(
+    types="Ca();S(n~0~1~2);Pump(s~empty~full)",
+    seeds="S(n~0) 40000;Pump(s~empty) 0",
+    observables="Molecules free Ca();Molecules held S(n~1), S(n~2), S(n~2);Molecules t Pump()",
+    rules="S(n~0) + Ca <-> S(n~1) 0.1, 300;S(n~1) + Ca <-> S(n~2) 0.1, 100;"
+    "Pump(s~empty) + Ca -> Pump(s~full) 1;Pump(s~full) -> Pump(s~empty) 100",
+)
+
+
+def in_spine(rules, **options):
+    pulse = {"pulse": kn.CalciumPulse(start=1, stop=3)}
+    return kn.Experiment(rules, ions={"ca": "Ca"}, inputs=pulse, duration=6, **options)
+
+
+def test_an_ion_that_is_bound_by_a_change_of_state_carries_no_charge():
+    rules = model(SENSOR)
+    held = {"Ca": 1, "S~n~1": 1, "S~n~2": 2, "Pump~s~full": 1}
+    assert ion_contents(program_of(rules), "Ca") == held
+    restarted = program_of(rules.starting_from("%init: 1 Ca()"))
+    assert sorted(ion_contents(restarted, "Ca").values()) == [1, 1, 1, 2]
+    result = in_spine(rules).run(seed=1)
+    for trace in (result.noisy, result.deterministic):
+        assert trace["held"].iloc[-1] > 10 * trace["free"].iloc[-1] > 0
+        assert trace["ica"].loc[3.2:].abs().max() < 1e-3 * trace["ica"].abs().max()
+        assert trace["t_"].max() == 0
+
+
+def test_what_holds_an_ion_as_a_state_cannot_diffuse():
+    spine = kn.Spine(neck_diameter=0.1, neck_length=1.0)
+    with pytest.raises(kn.KappaError, match="diffusion of 'S', which holds 'Ca' as a state"):
+        in_spine(model(SENSOR), spine=spine, diffusion={"S": 0.1}).run(engine="deterministic")
