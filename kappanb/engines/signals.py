@@ -33,29 +33,28 @@ class Signal:
     def before(self, times: ArrayLike) -> Values:
         return self._on(np.searchsorted(self.times, times, "left") - 1, np.asarray(times))
 
-    def knots(self, start: float, stop: float) -> slice:
-        """Those that lie strictly between two times."""
-        first = int(np.searchsorted(self.times, start, "right"))
-        return slice(first, max(int(np.searchsorted(self.times, stop, "left")), first))
-
     def bounds(self, start: float, stop: float) -> tuple[float, float]:
-        ends = [self.at(start), self.before(stop)]
-        values = np.append(self.values[self.knots(start, stop)], ends)
+        inner = slice(*np.searchsorted(self.times, [start, stop], "right"))
+        values = np.append(self.values[inner], self.at([start, stop]))
         return float(values.min()), float(values.max())
 
     def means(self, edges: Values) -> Values:
         """Between each two edges. Each is summed by itself, so none depends on the others."""
-        inner = self.times[self.knots(edges[0], edges[-1])]
-        cuts = np.union1d(edges, inner) if len(inner) else edges
-        starts, lengths = self.at(cuts[:-1]), np.diff(cuts)
+        reached = np.searchsorted(self.times, edges, "right")
+        inner, places = slice(reached[0], reached[-1]), reached - reached[0]
+        times = np.insert(self.times[inner], places, edges)
+        values = np.insert(self.values[inner], places, self._on(reached - 1, edges))
+        lengths = np.diff(times)
         if self.decay:
-            decays = lengths / self.decay
-            parts = self.rest - (starts - self.rest) * np.expm1(-decays) / decays
+            excess = (self.rest - values[:-1]) * self.decay * np.expm1(-lengths / self.decay)
+            areas = self.rest * lengths + excess
         else:
-            parts = (starts + self.before(cuts[1:])) / 2
-        firsts = np.searchsorted(cuts, edges)
-        shares = lengths / np.repeat(np.diff(edges), np.diff(firsts))
-        return np.add.reduceat(parts * shares, firsts[:-1])
+            areas = (values[:-1] + values[1:]) / 2 * lengths
+        firsts = (places + np.arange(len(edges)))[:-1]
+        means = np.add.reduceat(areas, firsts) / np.diff(edges)
+        # Rounding must not take a level stretch past its limit, as a fraction past 1.
+        is_level = (np.diff(places) == 0) & (values[firsts] == values[firsts + 1])
+        return np.where(is_level, values[firsts], means)
 
     def _on(self, pieces: NDArray[np.intp], times: Values) -> Values:
         first = np.maximum(pieces, 0)

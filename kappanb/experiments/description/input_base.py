@@ -26,6 +26,11 @@ class _Declared:
     def __new__(cls, *_: Any, **__: Any) -> Self:
         # Not in __init_subclass__, after which a @dataclass of the user's own would fail.
         if "__dataclass_fields__" not in vars(cls):
+            if "__init__" in vars(cls) and "build" in vars(cls):
+                raise TypeError(
+                    f"{cls.__name__} must have no __init__: declare its fields as a dataclass "
+                    "does, as in `amplitude: float = 1.0`"
+                )
             dataclass(frozen=True)(cls)
         return super().__new__(cls)
 

@@ -20,7 +20,9 @@ _VOXEL_LABEL = re.compile(r"(.+):([\w+-]+)((?:\[\d+\])+)")
 def times(count: int, interval: float) -> pd.Index[float]:
     """Rounded, so that `frame.loc[0.3]` finds the third multiple of 0.1."""
     digits = 9 - int(np.floor(np.log10(interval)))
-    index: pd.Index[float] = pd.Index((np.arange(count) * interval).round(digits), name="t")
+    t = np.arange(count, dtype=np.float64)
+    t *= interval
+    index: pd.Index[float] = pd.Index(t.round(digits, out=t), name="t", copy=False)
     return index
 
 

@@ -18,6 +18,7 @@ import warnings
 import weakref
 from typing import Any, cast
 
+from kappanb.experiments.running import held_arrays
 from kappanb.experiments.running.cores import usable_cores
 from kappanb.language.diagnostics import KappaWarning
 
@@ -68,6 +69,7 @@ class Worker:
             start_new_session=True,  # Ctrl-C is for the owner, who decides what to stop
         )
         self._lock = threading.Lock()
+        self._holds: dict[int, Any] = {}  # kept alive here too, so that no id is used again
         _all.add(self)
 
     @property
@@ -75,7 +77,15 @@ class Worker:
         return self.process.poll() is None
 
     def call(self, method: str, *arguments: Any) -> Any:
-        request = pickle.dumps(pickle.dumps((method, arguments)))
+        task, named = held_arrays.pickled((method, arguments))
+        if not named.keys() <= self._holds.keys():
+            self._holds = {}
+            self._send(pickle.dumps(("hold", (named,))))
+            self._holds = named
+        return self._send(task)
+
+    def _send(self, task: bytes) -> Any:
+        request = pickle.dumps(task)
         assert self.process.stdin and self.process.stdout
         with self._lock:
             try:
@@ -88,7 +98,7 @@ class Worker:
                 self.close()
                 raise
         for note in notes:
-            warnings.warn(note, KappaWarning, stacklevel=4)
+            warnings.warn(note, KappaWarning, stacklevel=5)
         if error is not None:
             raise _unpickled(error, error_text)
         return value

@@ -16,6 +16,7 @@ from kappanb.experiments.description.fields import Description
 from kappanb.experiments.results import peaks
 from kappanb.experiments.results.columns import ColumnLayout
 from kappanb.experiments.results.peaks import Values
+from kappanb.experiments.running import held_arrays
 from kappanb.experiments.running.drivers import Drivers
 from kappanb.language.diagnostics import KappaError
 from kappanb.language.model import program_of
@@ -40,6 +41,8 @@ class Session:
         self._local: _Simulation | None = None
         self._fork: Forked | None = None
         self._environment: dict[str, str] = {}
+
+    hold = staticmethod(held_arrays.hold)
 
     def prepare_for_cell(self, environment: dict[str, str]) -> bool:
         """Whether it can build one. The owner may have set CXX since this worker started."""

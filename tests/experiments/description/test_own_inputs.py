@@ -107,7 +107,15 @@ def test_mistakes_are_told_before_any_run():
         def _drive(self, stimulator):
             pass
 
+    class OldStyle(kn.Input):
+        def __init__(self):
+            self.size = 1.0
+
+        def build(self, duration, random):
+            return []
+
     for kind, message in (
+        (OldStyle, "must have no __init__"),
         (Empty, "needs a method build"),
         (Forgetful, "must return an input.*not None"),
         (Private, "_drive, which is private"),

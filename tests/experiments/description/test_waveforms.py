@@ -67,6 +67,14 @@ def test_a_brief_spike_among_a_million_points_is_not_stepped_over(spine, engine)
     assert frame["seen"].to_numpy() == pytest.approx(np.interp(frame.index, times, values))
 
 
+def test_a_worker_never_takes_one_long_waveform_for_another():
+    times = np.linspace(0, 100, 20_000)
+    for level in (1, 2, 3, 1):
+        experiment = alone(w=kn.Waveform("k", times, np.full(len(times), level)))
+        for _ in range(2):
+            assert twin(experiment)["A"].iloc[-1] == pytest.approx(100 * level)
+
+
 def test_a_condition_on_a_waveform_is_met_on_time(engine):
     rules = model("%var: 'k' 0 %obs: 'seen' 'k' %mod: 'k' > 5 do $STOP;")
     frame = alone(rules=rules, w=kn.Waveform("k", [40, 40.001, 40.002], [0, 10, 0]))
