@@ -133,6 +133,8 @@ def plastic_spine() -> Experiment:
 
     The spike comes back from the dendrite through the neck. NMDA receptors, calcium channels, a
     buffer and a pump are rules. Calcium moves AMPA receptors, which scale the next EPSP.
+    It runs at 12 °C, where the squid's channels in the dendrite give a spike as wide as a
+    cortical one; when it is much warmer, the spike is too small to strengthen the synapse.
 
     Returns
     -------
@@ -162,7 +164,7 @@ def plastic_spine() -> Experiment:
         },
         duration=700,
         every=0.1,
-        celsius=12,  # at which the squid's `hh` gives a spike as wide as a dendrite's
+        celsius=12,
         v_init=-65,
     )
 
@@ -203,6 +205,8 @@ def holoenzyme() -> Experiment:
     """CaMKII as two rings of six subunits, which tells how often pulses of calcium come.
 
     Its network is too large to list, so it has no twin: `run` gives `Result.mean` in its place.
+    Compare frequencies by the "max" of "CaMKIIp", which fades within seconds of the last pulse. An
+    interval above 2,300 ms needs a longer "duration" for all 30 pulses.
 
     Returns
     -------

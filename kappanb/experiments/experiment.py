@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from kappanb import arguments
-from kappanb.experiments.description import parameters
+from kappanb.experiments.description import advice, parameters
 from kappanb.experiments.description.fields import (
     NOTHING_TO_RECORD,
     Description,
@@ -57,7 +57,7 @@ class Experiment(Description):
     every : float, optional
         The recording interval in ms, a multiple of `dt`. By default each step, or 0.1 ms beyond
         1,000 ms (1 or 10 ms where that would pass 100 million values); for rules alone, a
-        thousandth of the duration.
+        thousandth of the duration, or less to show any `Transients`.
     settle : float
         For so many ms the rules run alone before t = 0.
     dt : float
@@ -164,7 +164,7 @@ class Experiment(Description):
         >>> round(result.deterministic.loc[10.0, "v"])
         -42
         """
-        self._warn_if_silent()
+        self._warn()
         seed = arguments.seed_or_new(seed)
         return result_of(run_with_twin(self, seed, engine, twin, progress=progress))
 
@@ -194,7 +194,7 @@ class Experiment(Description):
         >>> run.t
         7.5
         """
-        self._warn_if_silent()
+        self._warn(to_the_end=False)
         return Run(self, arguments.seed_or_new(seed), engine)
 
     def ensemble(
@@ -243,7 +243,7 @@ class Experiment(Description):
         >>> kn.examples.calcium_pump().ensemble(4, seed=1, progress=False)
         <Ensemble: 4 runs, seed 1>
         """
-        self._warn_if_silent()
+        self._warn()
         job = Job.of(self, {}, runs, seed, engine, folder)
         return ensemble_of(job.run(executor, keep_runs, progress))
 
@@ -299,7 +299,7 @@ class Experiment(Description):
         """
         if not values:
             raise ValueError("a sweep needs a parameter and its values, as in {'k2': [0.1, 1]}")
-        self._warn_if_silent()
+        self._warn()
         job = Job.of(self, values, runs, seed, engine, folder)
         sweep = ensemble_of(job.run(executor, keep_runs, progress))
         assert isinstance(sweep, Sweep)
@@ -359,6 +359,7 @@ class Experiment(Description):
         >>> found.deterministic["when"].round().to_dict()
         {8.0: 8.0, 12.0: 12.0}
         """
+        self._warn()
         gatherer = functools.partial(MeasuredData, measures, units)
         job = Job.of(self, values or {}, runs, seed, engine, folder, gatherer)
         data = job.run(executor, False, progress)
@@ -424,6 +425,8 @@ class Experiment(Description):
         """
         writing.write_bytes(path, toml.dumps(self).encode())
 
-    def _warn_if_silent(self) -> None:
+    def _warn(self, to_the_end: bool = True) -> None:
         if not has_membrane(self) and is_silent(self.model):
             warnings.warn(NOTHING_TO_RECORD, KappaWarning, stacklevel=3)
+        for message in advice.doubts(self) if to_the_end else ():
+            warnings.warn(message, KappaWarning, stacklevel=3)

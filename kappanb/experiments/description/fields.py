@@ -28,7 +28,7 @@ from kappanb.experiments.description.driving import VARIABLES as VARIABLES
 from kappanb.experiments.description.input_base import Input, check_needs
 from kappanb.experiments.description.quantities import check_quantities, quantity, time, voltage
 from kappanb.experiments.description.spine import Spine, slices_of
-from kappanb.experiments.description.waveforms import Driver
+from kappanb.experiments.description.waveforms import Driver, Transients
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaWarning
 from kappanb.language.model import Model, program_of
@@ -41,6 +41,7 @@ CALCIUM_OUTSIDE = 2.0  # mM
 SHORT_RUN, LONG_RUN_INTERVAL = 1000.0, 0.1  # ms
 COARSEST = 10.0  # ms, to which that may grow in a run that would pass the limit of values
 SAMPLES_OF_RULES_ALONE = 1000
+MOST_SAMPLES_OF_TRANSIENTS = 200_000
 # The first words of dotted names. Any other is the name of an input.
 GROUPS = ("experiment", "spine", "dendrite", "initial", "outside")
 CELL, DIFFUSION = "cell", "diffusion"  # where the experiment has them
@@ -189,6 +190,7 @@ class Description:
             if not name or "." in name or is_taken or (self.cell and name == CELL):
                 raise ValueError(f"an input cannot be named '{name}': its dotted names would clash")
         parts = own_inputs.built(self.inputs, self.duration, np.random.SeedSequence(0))
+        own_inputs.check_repeatable(self.inputs, self.duration, parts)
         for name, source in parts.items():
             if not (has_membrane(self) or isinstance(source, Driver | own_inputs.NamedInput)):
                 raise ValueError(
@@ -218,12 +220,25 @@ class Description:
         if self.every is not None:
             return self.every
         if not has_membrane(self):
-            return self.duration / SAMPLES_OF_RULES_ALONE
+            return min(self.duration / SAMPLES_OF_RULES_ALONE, _showing_transients(self))
         steps = 1 if self.duration <= SHORT_RUN else max(int(LONG_RUN_INTERVAL / self.dt + 1e-9), 1)
         most_rows = limits.RECORDED_VALUES / (len(recorded_variables(self)) + 1)
         while self.duration / (steps * self.dt) > most_rows and steps * self.dt < COARSEST / 2:
             steps *= 10
         return steps * self.dt
+
+
+def _showing_transients(experiment: Description) -> float:
+    """A round interval, of at most a quarter of their decay if that takes not too many samples."""
+    inputs = (
+        own_inputs.as_saved(x) for x in experiment.inputs.values() if isinstance(x, Transients)
+    )
+    decays = [each.decay for each in inputs if isinstance(each, Transients)]
+    if not decays:
+        return math.inf
+    wanted = max(min(decays) / 4, experiment.duration / MOST_SAMPLES_OF_TRANSIENTS)
+    power = 10.0 ** math.floor(math.log10(wanted))
+    return max(power * digit for digit in (1, 2, 5) if power * digit <= wanted * (1 + 1e-9))
 
 
 def has_membrane(experiment: Description) -> bool:

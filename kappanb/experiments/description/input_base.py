@@ -31,6 +31,9 @@ class _Declared:
                     f"{cls.__name__} must have no __init__: declare its fields as a dataclass "
                     "does, as in `amplitude: float = 1.0`"
                 )
+            for name, value in list(vars(cls).items()):  # `top = 3.0` is meant as a field too
+                if type(value) in (int, float) and name[0] != "_" and not name.isupper():
+                    cls.__annotations__.setdefault(name, float)
             dataclass(frozen=True)(cls)
         return super().__new__(cls)
 

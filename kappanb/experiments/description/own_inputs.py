@@ -92,6 +92,17 @@ def built(
     return found
 
 
+def check_repeatable(inputs: Mapping[str, Input], duration: float, first: dict[str, Input]) -> None:
+    """`first` is what they have built from the seed 0. A twin must get its noisy run's inputs."""
+    second = built(inputs, duration, np.random.SeedSequence(0))
+    for name in first.keys() | second.keys():
+        if first.get(name) is not second.get(name) and first.get(name) != second.get(name):
+            raise ValueError(
+                f"input '{name.partition('/')[0]}' gives other parts each time that it is built, "
+                "so a twin would not get those of its noisy run: draw only from build's `random`"
+            )
+
+
 def outline(inputs: Mapping[str, Input]) -> list[object]:
     """What must stay the same throughout a run."""
     fixed = ("parameter", "where")

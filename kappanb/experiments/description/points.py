@@ -25,11 +25,32 @@ def checked_numbers(name: str, given: Any) -> Values:
     return numbers
 
 
+def stated_unit(given: Any) -> str:
+    """That in the name of a Series or an index, as in "Time (s)"."""
+    if not isinstance(name := getattr(given, "name", None), str):
+        return ""
+    from kappanb.recordings import headers  # a worker has no use for pandas
+
+    return headers.header_of(name).unit
+
+
+def in_ms(name: str, given: Any) -> Values:
+    if getattr(getattr(given, "dtype", None), "kind", "") == "m":
+        return checked_numbers(name, np.asarray(given) / np.timedelta64(1, "ms"))
+    times = checked_numbers(name, given)
+    if unit := stated_unit(given):
+        from kappanb.recordings import headers
+
+        kind, size = headers.UNITS.get(unit, ("", 1.0))
+        if kind != "time":
+            raise ValueError(f"{name} must be in a unit of time, such as ms, not '{unit}'")
+        return checked_numbers(name, times * size)
+    return times
+
+
 def checked_times(name: str, given: Any) -> Values:
     """In ms, and in order."""
-    if getattr(getattr(given, "dtype", None), "kind", "") == "m":
-        given = np.asarray(given) / np.timedelta64(1, "ms")
-    times = checked_numbers(name, given)
+    times = in_ms(name, given)
     if (falls := times[1:] < times[:-1]).any():
         at = int(falls.argmax()) + 1
         raise ValueError(

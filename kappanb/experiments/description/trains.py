@@ -14,7 +14,7 @@ from kappanb import arguments
 from kappanb.engines.signals import Values
 from kappanb.experiments.description.courses import highest, value_at
 from kappanb.experiments.description.draws import Draws
-from kappanb.experiments.description.points import checked_numbers
+from kappanb.experiments.description.points import in_ms
 from kappanb.experiments.description.quantities import (
     Number,
     check_quantities,
@@ -40,8 +40,8 @@ class Train:
         In ms: the first spike of a regular train, or when a Poisson train begins. It is added to
         `times`.
     count : int, optional
-        How many spikes each burst has, by default one. A Poisson train ends after so many, and by
-        default never.
+        How many spikes each burst has, by default one; but a single burst with a `stop` goes on
+        until then. A Poisson train ends after so many, and by default never.
     interval : float
         From one spike of a burst to the next, in ms.
     bursts : int
@@ -78,7 +78,7 @@ class Train:
     def __post_init__(self) -> None:
         check_quantities(self, "Train.")
         if self.times is not None:
-            times = np.sort(checked_numbers("Train.times", self.times)).tolist()
+            times = np.sort(in_ms("Train.times", self.times)).tolist()
             if times and self.start + times[0] < 0:
                 raise ValueError(f"Train.times must be 0 or more, not {times[0]:g}")
             object.__setattr__(self, "times", tuple(times))
@@ -121,11 +121,18 @@ def _unused(train: Train) -> tuple[str, ...]:
     return () if train.rate is None else _REGULAR
 
 
+def _goes_on(train: Train) -> bool:
+    """Whether it is regular, and only its stop ends it."""
+    is_regular = train.rate is None and train.times is None
+    return is_regular and train.count is None and train.stop is not None and train.bursts == 1
+
+
 def numbers_of(train: Train) -> Iterator[Number]:
     """Those that its kind of train has."""
+    unused = ("count", "bursts", "burst_interval") if _goes_on(train) else _unused(train)
     for name, described in quantities(train):
         value = 1 if name == "count" and train.count is train.rate is None else getattr(train, name)
-        if value is not None and name not in _unused(train):
+        if value is not None and name not in unused:
             yield Number(name, value, described)
 
 
@@ -161,6 +168,8 @@ def blocks(start: float, stop: float, length: float = BLOCK) -> range:
 def _regular(train: Train, start: float, stop: float) -> Values:
     """And perhaps a few beyond each end."""
     count = 1 if train.count is None else train.count
+    if _goes_on(train):
+        count = math.ceil((stop - train.start) / train.interval) + 1
     start, stop = start - train.start, stop - train.start
     bursts = _among(train.bursts, train.burst_interval, start - count * train.interval, stop)
     if not bursts:

@@ -10,17 +10,25 @@ from typing import Any
 import numpy as np
 
 from kappanb import arguments
-from kappanb.engines.signals import Signal
+from kappanb.engines.signals import Signal, Values
 from kappanb.experiments.description import trains
 from kappanb.experiments.description.courses import value_at
 from kappanb.experiments.description.draws import Draws
 from kappanb.experiments.description.input_base import Input
-from kappanb.experiments.description.points import checked_numbers, checked_times
+from kappanb.experiments.description.points import checked_numbers, checked_times, stated_unit
 from kappanb.experiments.description.quantities import quantity
 from kappanb.experiments.description.trains import Train
 from kappanb.language.diagnostics import suggest
 
 MOST_SHOWN = 8  # points, in a repr
+# The kinds of unit that a field may have
+_KINDS = {
+    **dict.fromkeys(("voltage", "reversal"), ("voltage",)),
+    **dict.fromkeys(("outside", "magnesium"), ("concentration",)),
+    **dict.fromkeys(("ampa", "trigger"), ("conductance",)),
+    **dict.fromkeys(("release_probability", "ion_fraction"), ("ratio",)),
+    "conductance": ("conductance", "conductance density"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +45,8 @@ class Waveform(Input):
     times : list of float, or Series
         In ms, in order; two equal times make a jump. A Series gives both: its index, and values.
     values : list of float, or Series
-        In the parameter's unit.
+        In the parameter's unit. A unit in the name of a Series or its index, as in "Time (s)", is
+        converted as by `from_csv`.
 
     Raises
     ------
@@ -64,7 +73,8 @@ class Waveform(Input):
             if not (hasattr(values, "index") and hasattr(values, "to_numpy")):
                 raise ValueError("a Waveform needs times and values, or a Series indexed by t (ms)")
             times = values.index
-        times, values = checked_times("times", times), checked_numbers("values", values)
+        times = checked_times("times", times)
+        values = _converted(checked_numbers("values", values), stated_unit(values), self.parameter)
         if len(times) != len(values) or not len(times):
             raise ValueError(
                 "a Waveform needs as many times as values, and at least one; "
@@ -92,8 +102,8 @@ class Waveform(Input):
             As a spreadsheet, an acquisition program or `Result.to_csv` writes it.
         column : str, optional
             That of the values, where there are several.
-        time_units : {"ms", "s"}, optional
-            By default those that the header states, and else ms.
+        time_units : {"us", "ms", "s", "min", "h"}, optional
+            Needed where the header states none; but a column named "t" is in ms.
 
         Returns
         -------
@@ -102,7 +112,8 @@ class Waveform(Input):
         Raises
         ------
         ValueError
-            If the file cannot be read without a guess, or has no such column.
+            If the file cannot be read without a guess, has no such column, or states a unit of
+            another kind than the parameter's.
 
         Examples
         --------
@@ -111,7 +122,7 @@ class Waveform(Input):
         >>> kn.Waveform.from_csv("clamp.voltage", "spike.csv")
         Waveform('clamp.voltage', times=[0.0, 1.0], values=[-70.0, 20.0])
         """
-        from kappanb.recordings import headers, read_recording  # a worker has no use for pandas
+        from kappanb.recordings import read_recording  # a worker has no use for pandas
 
         table = read_recording(path, time_units=time_units)
         if table.index.nlevels > 1:
@@ -125,8 +136,8 @@ class Waveform(Input):
         if column is not None and column not in known:
             raise ValueError(f"{os.fspath(path)} has no column '{column}'{suggest(column, known)}")
         column = column or known[0]
-        kind, size = headers.UNITS.get(table.attrs["units"].get(column), ("", 1.0))
-        return cls(parameter, table[column].dropna() * (size if _has_unit(parameter, kind) else 1))
+        points, unit = table[column].dropna(), table.attrs["units"].get(column, "")
+        return cls(parameter, points.index, _converted(points.to_numpy(), unit, str(parameter)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Waveform) or type(self) is not type(other):
@@ -212,12 +223,19 @@ def _check_name(source: Driver) -> None:
         )
 
 
-def _has_unit(parameter: str, kind: str) -> bool:
-    """Whether the name alone says that it is in NEURON's unit of this kind. A %var has its own."""
-    group, _, field = str(parameter).partition(".")
-    if kind == "concentration":
-        return group == "outside" or field == "magnesium"
-    return kind == "voltage" or bool(field)
+def _converted(values: Values, unit: str, parameter: str) -> Values:
+    """To NEURON's unit, where the name alone says that the parameter has it. A %var has its own."""
+    if not unit:
+        return values
+    from kappanb.recordings import headers  # a worker has no use for pandas
+
+    kind, size = headers.UNITS.get(unit, ("", 1.0))
+    group, _, field = parameter.partition(".")
+    wanted = _KINDS.get("outside" if group == "outside" else field, ())
+    if kind and wanted and kind not in wanted:
+        raise ValueError(f"'{parameter}' is a {wanted[0]}, but the values are in {unit}")
+    is_converted = kind in wanted or kind == "voltage" or (field, kind) == ("amplitude", "current")
+    return checked_numbers("values", values * size) if is_converted else values
 
 
 def signal_of(source: Transients, start: float, stop: float, left: float, draws: Draws) -> Signal:

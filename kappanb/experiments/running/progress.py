@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from typing import Any
@@ -21,15 +22,16 @@ class TimeBar:
     def __init__(self, total: float) -> None:
         self.total = total
         self._done = 0.0
-        self._began = time.monotonic()
+        self._began = math.inf  # starting a worker does not make a run slow
         self._lock = threading.Lock()
         self._bar: Any = None
 
     def update(self, ms: float) -> None:
         with self._lock:
+            self._began = min(self._began, time.monotonic())
             self._done += ms
             percent = min(100 * self._done / self.total, 100.0)
-            if self._bar is None and time.monotonic() > self._began + PATIENCE:
+            if self._bar is None and time.monotonic() >= self._began + PATIENCE:
                 from tqdm.auto import tqdm
 
                 shape = "{l_bar}{bar}| {remaining} left"

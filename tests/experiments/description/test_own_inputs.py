@@ -75,12 +75,12 @@ def test_a_file_names_it_and_a_job_resumes(tmp_path):
 
 
 def test_one_may_be_derived_from_a_built_in_one_or_hold_a_train(pump, tmp_path):
-    @dataclass(frozen=True)
     class Late(kn.CalciumPulse):
-        start: float = 8.0
+        start = 8
 
+    @dataclass(frozen=True)
     class Twice(kn.CalciumPulse):
-        train: kn.Train = kn.Train(start=1)
+        train: kn.Train = field(default=kn.Train(start=1))
 
         def build(self, duration, random):
             return {"pulse": super().build(duration, random), "k": kn.Transients("k2", self.train)}
@@ -114,6 +114,12 @@ def test_mistakes_are_told_before_any_run():
         def build(self, duration, random):
             return []
 
+    class Unseeded(kn.Input):
+        def build(self, duration, random):
+            return kn.Waveform("k", [0], [np.random.default_rng().random()])
+
+    with pytest.raises(ValueError, match="input 'mine' gives other parts each time"):
+        alone(mine=Unseeded())
     for kind, message in (
         (OldStyle, "must have no __init__"),
         (Empty, "needs a method build"),

@@ -23,6 +23,8 @@ def test_theta_bursts():
 def test_given_times_are_sorted_shifted_and_stopped():
     assert kn.Train(times=[30, 10, 20], start=1, stop=31).spikes(100).tolist() == [11, 21]
     assert kn.Train(times=np.array([2, 1])) == kn.Train(times=[1.0, 2.0])
+    assert kn.Train(times=np.array([2], "m8[s]")) == kn.Train(times=[2000])
+    assert kn.Train(start=5, interval=10, stop=1005).spikes(1e6).tolist() == [*range(5, 1005, 10)]
     assert len(kn.Train(times=[]).spikes(10)) == 0
 
 
@@ -51,6 +53,7 @@ TRAINS = st.one_of(
         bursts=st.integers(0, 9),
         burst_interval=st.floats(1, 700),
     ),
+    st.builds(kn.Train, interval=st.floats(5, 900), stop=st.floats(0, 6000)),
     st.builds(kn.Train, rate=st.floats(0, 50), count=st.none() | st.integers(0, 99)),
     st.builds(kn.Train, start=st.floats(0, 9), times=st.lists(st.floats(0, 4000))),
 )

@@ -240,6 +240,10 @@ def test_from_a_series():
     expected = kn.Waveform("k", [0, 1500], [1, 2])
     assert kn.Waveform("k", pd.Series([1, 2], [0, 1500])) == expected
     assert kn.Waveform("k", values=pd.Series([1, 2], pd.to_timedelta([0, 1.5], "s"))) == expected
+    volts = pd.Series([1e-3, 2e-3], pd.Index([0, 1.5], name="Time (s)"), name="Vm (V)")
+    assert kn.Waveform("k", volts) == expected
+    with pytest.raises(ValueError, match="is a voltage, but the values are in pA"):
+        kn.Waveform("clamp.voltage", volts.rename("I (pA)"))
     assert len({expected, replace(expected), replace(expected, values=[1, 3])}) == 2
 
 
@@ -298,6 +302,22 @@ def test_what_is_driven_has_no_value_of_its_own():
         experiment.run(engine="spatialkappa")
     with pytest.raises(ValueError, match=r"not supported: driving 'c\.decay'"):
         alone(c=kn.Transients("k", kn.Train()), w=kn.Waveform("c.decay", [0], [1]))
+
+
+def test_the_default_samples_show_transients(no_warnings):
+    pulses = kn.Transients("k", kn.Train(start=110, count=90, interval=1000), 2, 20)
+    assert (twin(alone(90_000, c=pulses))["seen"] > 1.9).sum() == 90
+
+
+def test_a_protocol_that_would_not_be_seen_is_warned_of():
+    clamped = {"c": kn.VoltageClamp(), "w": kn.Waveform("c.voltage", [0, 30], [-70, 0])}
+    for experiment, message in (
+        (alone(c=kn.Transients("k", kn.Train(start=200))), "begins at 200 ms, after the run's"),
+        (alone(c=kn.Transients("k", kn.Train(), decay=1e-5)), "decays between samples"),
+        (kn.Experiment(MAKING, inputs=clamped), "the default start and stop of 'c'"),
+    ):
+        with pytest.warns(kn.KappaWarning, match=message):
+            twin(experiment)
 
 
 def test_a_sum_that_leaves_its_range_is_told(pump):
