@@ -67,6 +67,14 @@ def test_a_brief_spike_among_a_million_points_is_not_stepped_over(spine, engine)
     assert frame["seen"].to_numpy() == pytest.approx(np.interp(frame.index, times, values))
 
 
+@pytest.mark.parametrize("start", [0.5, 3, 32, 50, 77.7])
+def test_the_twin_sees_what_ends_as_it_began(start):
+    x = np.linspace(0, 1, 5001)
+    for times, values in (([0, 0, 10], [0, 10, 0]), (10 * x, x * (1 - x)), (10 * x, x**2 * (1 - x))):
+        made = twin(alone(w=kn.Waveform("k", start + np.array(times), values)))["A"]
+        assert made.iloc[-1] == pytest.approx(np.trapezoid(values, times), rel=1e-5)
+
+
 def test_a_worker_never_takes_one_long_waveform_for_another():
     times = np.linspace(0, 100, 20_000)
     for level in (1, 2, 3, 1):

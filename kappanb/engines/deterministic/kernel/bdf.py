@@ -38,7 +38,8 @@ def take_step(system: System) -> int:
     method = system.multistep
     check_rates(system)
     _carry_on(system)
-    share = short_of_corners(system, method.size) / method.size
+    # It samples only a step's end, so it cannot begin on a corner either.
+    share = short_of_corners(system, method.size, min(system.size, method.size) / 4) / method.size
     if MOST_SHRINKING <= share < 1:
         _resize(system, share)
     for _ in range(MOST_ATTEMPTS if share >= MOST_SHRINKING else 0):

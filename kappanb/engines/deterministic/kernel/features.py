@@ -62,11 +62,12 @@ def accepts(system: System, size: float, error: float) -> bool:
 
 
 @inlined
-def short_of_corners(system: System, size: float) -> float:
-    """The step that is left of this one, if it is to pass no corner of a signal."""
+def short_of_corners(system: System, size: float, past: float) -> float:
+    """What is left of a step that is to have no corner of a signal, in it or in its `past`."""
     signals = system.sheet.signals
     if len(signals.each) and system.rates_read_time and not system.clock_held:
-        return smooth_step(signals, system.origin, size)
+        smooth = smooth_step(signals, system.origin - past, past + size)
+        return smooth - past if smooth < past + size else size
     return size
 
 

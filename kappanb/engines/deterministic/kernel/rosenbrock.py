@@ -33,7 +33,7 @@ def take_step(system: System) -> None:
     size = system.next_size
     while size >= 2 * system.steady_for:
         size /= 2
-    size = short_of_corners(system, size)
+    size = short_of_corners(system, size, 0.0)
     system.jacobian_age += 1
     if system.jacobian_age > system.jacobian_life or rates_have_moved(system) or system.sliding:
         update_jacobian(system)
