@@ -70,7 +70,11 @@ def test_a_brief_spike_among_a_million_points_is_not_stepped_over(spine, engine)
 @pytest.mark.parametrize("start", [0.5, 3, 32, 50, 77.7])
 def test_the_twin_sees_what_ends_as_it_began(start):
     x = np.linspace(0, 1, 5001)
-    for times, values in (([0, 0, 10], [0, 10, 0]), (10 * x, x * (1 - x)), (10 * x, x**2 * (1 - x))):
+    for times, values in (
+        ([0, 0, 10], [0, 10, 0]),
+        (10 * x, x * (1 - x)),
+        (10 * x, x**2 * (1 - x)),
+    ):
         made = twin(alone(w=kn.Waveform("k", start + np.array(times), values)))["A"]
         assert made.iloc[-1] == pytest.approx(np.trapezoid(values, times), rel=1e-5)
 
