@@ -48,7 +48,7 @@ class Table(NamedTuple):
     frame: pd.DataFrame
 
 
-def table_in(data: bytes) -> Table:
+def table_in(data: bytes, may_be_first: bool) -> Table:
     if len(data) > MOST_BYTES:
         raise ValueError(f"it is larger than the limit of {MOST_BYTES:,} bytes")
     for start, what in _NOT_TEXT.items():
@@ -58,7 +58,7 @@ def table_in(data: bytes) -> Table:
     if not text.strip():
         raise ValueError("it is empty")
     try:
-        delimiter, headers, first = _layout(text)
+        delimiter, headers, first = _layout(text, may_be_first)
         rows = [row for row in _rows(text, delimiter) if row.line >= first]
     except csv.Error as error:
         raise ValueError(f"it is not a CSV file: {error}") from None
@@ -86,7 +86,7 @@ def _is_comment(row: Row) -> bool:
     return row.cells[0].startswith(("#", "//")) and not _SHEET_ERROR.fullmatch(row.cells[0])
 
 
-def _layout(text: str) -> tuple[str, list[Header], int]:
+def _layout(text: str, may_be_first: bool) -> tuple[str, list[Header], int]:
     """The delimiter, the headers, and the first line of numbers."""
     tops = {d: list(itertools.islice(_rows(text, d), MOST_LINES_ABOVE)) for d in _DELIMITERS}
     # A header with a fault just below it comes second, since a title can look like one.
@@ -94,13 +94,17 @@ def _layout(text: str) -> tuple[str, list[Header], int]:
         if found := _header_among(rows, reach):
             return delimiter, *found
     for delimiter, rows in tops.items():
-        cells = rows[0].cells if rows else []
-        if len(cells) > 1 and all(map(numerals.is_number, cells)):
-            names = ["time", *(f"column {place + 1}" for place in range(1, len(cells)))]
-            return delimiter, list(map(header_of, names)), rows[0].line
+        for above, row in zip([None, *rows], rows, strict=False):
+            if len(row.cells) > 1 and all(map(numerals.is_number, row.cells)):
+                names = [f"column {place + 1}" for place in range(len(row.cells))]
+                names = above.cells if above and len(above.cells) == len(names) else names
+                if may_be_first or not above:
+                    return delimiter, list(map(header_of, ["time", *names[1:]])), row.line
+                break
     raise ValueError(
         "it has no header with a column of times, such as 't (ms)' or 'Time (s)', and numbers "
-        f"below it. It begins: {text.strip().partition(chr(10))[0][:80]!r}"
+        "below it; clock times are not read. If its first column holds times, pass time_units. "
+        f"It begins: {text.strip().partition(chr(10))[0][:80]!r}"
     )
 
 

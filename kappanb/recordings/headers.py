@@ -37,6 +37,8 @@ _SPELT = {word: unit for unit, words in _SPELLINGS.items() for word in words.spl
 _SIGNS = str.maketrans({"µ": "u", "μ": "u", "²": "2", "^": "", " ": ""})
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[_\s]+)([^\s_,]+)")
+_AMID = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]](.+)")  # as in "ca (uM) cell 1"
+_TIME = re.compile(r"times?[ _.#]*\d*|t(\.\d+)?", re.I)  # pandas numbers a repeat as "t.1"
 _PLACE = re.compile(r"[\d.e-]+")  # as in "head[3]", which is no unit
 
 
@@ -47,7 +49,7 @@ class Header(NamedTuple):
 
     @property
     def is_named_time(self) -> bool:
-        return self.name.lower() in ("t", "time", "times")
+        return bool(_TIME.fullmatch(self.name))
 
     @property
     def has_time_unit(self) -> bool:
@@ -64,6 +66,10 @@ def header_of(cell: str) -> Header:
     text = re.sub(r"^'(?=\s*[=+@-])", "", " ".join(cell.split()))  # as kappanb guards a formula
     if (found := _BRACKETED.fullmatch(text)) and found[1] and not _PLACE.fullmatch(found[2]):
         return Header(found[1], unit_of(found[2]), text)
+    if (found := _AMID.fullmatch(text)) and unit_of(found[2]) in UNITS:
+        return Header(found[1] + found[3], unit_of(found[2]), text)
+    if text.startswith("%") and text.lstrip("% "):
+        return Header(text.lstrip("% "), "%", text)
     if (found := _SUFFIXED.fullmatch(text)) and unit_of(found[2]) in UNITS:
         return Header(found[1], unit_of(found[2]), text)
     if unit_of(text) in _SIZES["time"] and len(text) > 1:
@@ -74,8 +80,7 @@ def header_of(cell: str) -> Header:
 def time_columns(headers: list[Header]) -> list[int]:
     """Those that are named so; or else the first, if it has a unit of time."""
     named = [place for place, header in enumerate(headers) if header.is_named_time]
-    if len({headers[place].name for place in named}) > 1:  # "T" beside "time" is a temperature
-        best = max(named, key=lambda at: (headers[at].has_time_unit, headers[at].name != "T"))
-        named = [place for place in named if headers[place].name == headers[best].name]
+    # A bare "T" beside another is a temperature.
+    named = [at for at in named if headers[at].name != "T" or headers[at].has_time_unit] or named
     first = [place for place, header in enumerate(headers) if header.text][:1]
     return named or [place for place in first if headers[place].has_time_unit]

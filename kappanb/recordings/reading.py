@@ -30,23 +30,24 @@ def read_recording(source: Recording, *, time_units: str | None = None) -> pd.Da
         raise ValueError(f"time_units must be 'us', 'ms', 's', 'min' or 'h', not {time_units!r}")
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the data"
     try:
-        return _recording(_table(source), unit_of(time_units or ""))
+        return _recording(_table(source, time_units is not None), unit_of(time_units or ""))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
 
-def _table(source: Recording) -> Table:
+def _table(source: Recording, may_be_first: bool) -> Table:
+    """If the unit of time is given, the first column holds times unless another says so."""
     if isinstance(source, pd.DataFrame | pd.Series):
-        return _table_of_frame(source)
+        return _table_of_frame(source, may_be_first)
     if isinstance(source, bytes):
-        return delimited.table_in(source)
+        return delimited.table_in(source, may_be_first)
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"data must be a DataFrame or a CSV file, not a {type(source).__name__}")
     with open(os.path.expanduser(source), "rb") as file:
-        return delimited.table_in(file.read(MOST_BYTES + 1))
+        return delimited.table_in(file.read(MOST_BYTES + 1), may_be_first)
 
 
-def _table_of_frame(given: pd.DataFrame | pd.Series[Any]) -> Table:
+def _table_of_frame(given: pd.DataFrame | pd.Series[Any], may_be_first: bool) -> Table:
     units, texts = given.attrs.get("units", {}), given.attrs.get("headers", {})
     frame = given.to_frame() if isinstance(given, pd.Series) else given
     if frame.columns.nlevels > 1:
@@ -60,9 +61,12 @@ def _table_of_frame(given: pd.DataFrame | pd.Series[Any]) -> Table:
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     elif not time_columns(list(map(header, frame.columns))):
-        if frame.index.equals(pd.RangeIndex(len(frame))):
+        if frame.index.dtype.kind in "fm":  # whole numbers may only count the rows
+            frame = frame.rename_axis("t").reset_index()
+        elif may_be_first and len(frame.columns) > 1:
+            frame = frame.set_axis(["time", *frame.columns[1:]], axis=1)
+        else:
             raise ValueError("it has no times: name its index 't', or give it a column 't (ms)'")
-        frame = frame.rename_axis("t").reset_index()
     headers = list(map(header, frame.columns))
     frame = frame.set_axis(range(len(headers)), axis=1).set_axis(
         pd.RangeIndex(len(frame), name="row")
@@ -82,6 +86,12 @@ def _recording(table: Table, time_units: str) -> pd.DataFrame:
     headers, frame = _without_twin(table)
     if not (times := time_columns(headers)):
         raise ValueError("it has no column of times, such as 't (ms)' or 'Time (s)'")
+    for at, header in enumerate(headers):
+        if at not in times and header.has_time_unit and header.name.lower().startswith("time"):
+            raise ValueError(
+                f"both '{headers[times[0]].text}' and '{header.text}' may hold times. Head each "
+                "'time', and it holds for the columns after it; or leave one out"
+            )
     labels = [at for at, header in enumerate(headers) if header.name.lower() in LABELS]
     numeric = [at for at in frame.select_dtypes(["number", "bool"]) if headers[at].text]  # type: ignore[call-overload]
     measured: list[Any] = [at for at in numeric if at not in (*times, *labels)]
@@ -127,9 +137,12 @@ def _without_twin(table: Table) -> Table:
 
 
 def _named(headers: dict[int, Header]) -> dict[int, Header]:
-    """A name that comes again is numbered: "ca", "ca #2"."""
+    """A name that comes again is numbered: "ca", "ca #2". But "ca (SEM)" is no trial of "ca"."""
     seen, named = Counter[str](), {}
+    units = {header.name: header.unit for header in reversed(headers.values())}
     for at, header in headers.items():
+        if header.unit != units[header.name]:
+            header = header._replace(name=header.text)
         seen[header.name] += 1
         number = seen[header.name]
         named[at] = header._replace(name=f"{header.name} #{number}") if number > 1 else header
@@ -143,7 +156,7 @@ def _in_ms(times: pd.Series[Any], header: Header, time_units: str) -> pd.Series[
         raise ValueError(f"'{header.text}': '{header.unit}' is not a unit of time; use ms or s")
     if header.unit and time_units and header.unit != time_units:
         raise ValueError(f"its times are in {header.unit}, but time_units is '{time_units}'")
-    unit = header.unit or time_units or ("ms" if header.name == "t" else "")
+    unit = header.unit or time_units or ("ms" if header.name.partition(".")[0] == "t" else "")
     if not unit:
         raise ValueError(
             f"its times may be in ms or in s: head them '{header.name} (ms)' or "

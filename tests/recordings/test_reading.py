@@ -49,6 +49,7 @@ def test_frames_are_read_as_files_are(tmp_path):
         "trial,t,ca\na,0,1\nb,0,3\na,1,2\nb,2,4\n",
         "Sweep,t,ca\n1,0,1\n,1,2\n2,0,3\n,2,4\n",
         "t,ca\n0,1\n1,2\nt,ca\n0,3\n2,4\n",
+        "Time (ms),ca,Time2 (s),ca\n0,1,0,3\n1,2,0.002,4\n",
         "t,ca,t,ca\n0,1,0,3\n1,2,2,4\n",
     ],
 )
@@ -73,6 +74,7 @@ def test_trials(text):
         ("t,ca\n0,1e999\n", "line 2, column 'ca' is infinite"),
         ("t,ca,v\n0,1,2\n1,1", "may be cut off"),
         ("t,ca,drug\n0,1,no\n1,1,no\n0,2,yes\n1,2,yes\n", "'drug' tells its rows apart"),
+        ("time (s),v,time of ca (s),ca\n0,1,2,3\n", "'time of ca (s)' may hold times"),
         ("ca,v\n1,2\n", "no header with a column of times"),
         ("t,ca\n0,\n", "no numbers beside its times"),
         ("PK\x03\x04", "save the sheet as CSV"),
@@ -89,6 +91,8 @@ def test_what_is_wrong_or_ambiguous_is_named(tmp_path, text, message):
 def test_time_units_settle_what_a_header_leaves_open():
     assert list(read_recording(b"time,ca\n0.5,1\n", time_units="s").index) == [500]
     assert read_recording(b"0.5,1\n", time_units="s")["column 2"].to_dict() == {500: 1}
+    for source in (b"Title\nX,Y\n0.5,1\n", pd.DataFrame({"X": [0.5], "Y": [1]})):
+        assert read_recording(source, time_units="s")["Y"].to_dict() == {500: 1}
     with pytest.raises(ValueError, match="are in ms, but time_units is 's'"):
         read_recording(PLAIN.encode(), time_units="s")
 

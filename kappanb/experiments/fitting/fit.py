@@ -48,8 +48,9 @@ def fit(
     experiment : Experiment, or a list or a dict of them
         The search begins at its values. Several share each parameter that they have.
     data : DataFrame or path, or a list or a dict of them
-        One for each experiment: a frame or a CSV file, with times, and with columns named as
-        the result's. Units in the headers are converted. Gaps and several trials are allowed.
+        One or several for an experiment, or one for each: a frame or a CSV file,
+        with times, and columns named as the result's. Units in the headers are converted.
+        Gaps and several trials are allowed.
     parameters : list of str, or dict of str to (low, high)
         By their dotted names. Bounds are in each one's own unit, and may be None. Rates, sizes
         and amounts are searched by their logarithm, unless the lower bound is negative.
@@ -172,6 +173,10 @@ def fitted(
 
 def _paired(experiment: Any, data: Any) -> tuple[Form, dict[str, Experiment], list[Any]]:
     form: Form
+    if isinstance(experiment, Experiment) and isinstance(data, Mapping):
+        experiment = dict.fromkeys(data, experiment)
+    elif isinstance(experiment, Experiment) and isinstance(data, list | tuple):
+        experiment = [experiment] * len(data)
     if isinstance(experiment, Mapping):
         if not isinstance(data, Mapping) or data.keys() != experiment.keys():
             raise ValueError(f"data must be a dict with the experiments' keys: {list(experiment)}")
@@ -219,6 +224,12 @@ def _cases(
             cases.append(case_of(experiment, measured))
         except ValueError as error:
             raise ValueError(f"{where}{error}") from None
+        interval = cases[-1].experiment.interval
+        if interval > 1.5 * experiment.dt and any(units[m.variable] == "mA/cm2" for m in measured):
+            notes.append(
+                f"{where}the twin's currents are means over {interval:g} ms. If the data's are "
+                f"instantaneous, set every to {experiment.dt:g}"
+            )
         if unused:
             names = ", ".join(f"'{name}'" for name in unused)
             notes.append(f"{where}the experiment has no column for {names}, which is left out")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
+from scipy.special import chdtri, stdtrit
 
 from kappanb.experiments.fitting.problem import Problem
 from kappanb.experiments.fitting.search import LEAST_NOISE, SHORTEST_MOVE, Point, Search
@@ -18,6 +18,8 @@ LEAST_SINGULAR_VALUE = 1e-6  # of slopes that are each of length 1
 LEAST_SHARE = 0.05  # of a direction that the data do not see, for an unknown to be part of it
 CLOSE_CORRELATION = 0.95
 WIDE_INTERVAL = math.log(2)  # to either side, in an unknown's coordinate
+CHANCE = 0.1  # that trials which are alike are taken to differ, and get wider errors
+FAR = 1000  # times its first value, for a rate to have run off
 Mask = NDArray[np.bool_]
 
 
@@ -55,8 +57,15 @@ def uncertainty(problem: Problem, search: Search) -> Uncertainty:
     leverage = np.minimum(np.einsum("ij,ji->i", slopes, inverse), 0.99)
     influence = inverse * (residuals / (1 - leverage))
     covariance = influence @ influence.T
+    is_lost, freedom = np.any([idle, *blind], axis=0), len(residuals) - rank
+    remarks = list(_of_streaks(problem, best))
+    if by_trial := _between_trials(problem, influence):
+        covariance, freedom = by_trial
+        remarks.append(
+            "the trials differ by more than their noise, so the errors come from the scatter "
+            "between them"
+        )
     errors = np.sqrt(np.diag(covariance))
-    is_lost = np.any([idle, *blind], axis=0)
     shape = covariance if errors[~is_lost].all() else inverse @ inverse.T  # an exact fit
     with np.errstate(invalid="ignore", divide="ignore"):
         correlations = shape / np.sqrt(np.outer(np.diag(shape), np.diag(shape)))
@@ -65,18 +74,38 @@ def uncertainty(problem: Problem, search: Search) -> Uncertainty:
         correlations[pair, pair[::-1]] = -np.sign(slopes[:, pair[0]] @ slopes[:, pair[1]])
     np.fill_diagonal(correlations, 1.0)
     errors = np.where(is_lost, np.inf, np.hypot(errors, SHORTEST_MOVE * problem.steps))
-    reach = errors * stdtrit(len(residuals) - rank, 0.975)
+    reach = errors * stdtrit(freedom, 0.975)
 
     is_held = _held(problem, best.x, -inverse @ residuals) & ~is_lost
     move = _resolution(slopes * ~is_held, (slopes - finer) * ~is_held).inverse @ residuals
     converged = best.is_end and bool((abs(move) < np.maximum(errors, problem.steps / 4)).all())
     faults = [] if converged else [_why_not_converged(best)]
+    faults += _of_sizes(problem, best)
     faults += _of_unknowns(problem, best.x, idle, blind, is_held)
     faults += _of_wide_intervals(problem, np.where(is_lost | is_held, 0, reach), correlations)
     faults += _of_other_starts(problem, search, reach)
-    return Uncertainty(
-        errors, reach, correlations, converged, faults, [*_of_streaks(problem, best)]
-    )
+    return Uncertainty(errors, reach, correlations, converged, faults, remarks)
+
+
+def _between_trials(problem: Problem, influence: Values) -> tuple[Values, int] | None:
+    """The covariance with each trial as one observation, and its degrees of freedom; but only
+    if the trials pull on the values more unevenly than independent points would."""
+    cases = np.array([case for case, _ in problem.series])[problem.series_of_point]
+    trials = np.concatenate([each.trial for _, each in problem.series])
+    between, within, others = np.zeros((3, len(influence), len(influence)))
+    freedom = 0
+    for case in np.unique(cases):
+        own, numbers = influence[:, cases == case], trials[cases == case]
+        pulls = np.array([own[:, numbers == each].sum(axis=1) for each in np.unique(numbers)])
+        if len(pulls) == 1:
+            others += own @ own.T
+        else:
+            between += len(pulls) * np.cov(pulls.T)
+            within += own @ own.T
+            freedom += len(pulls) - 1
+    limit = chdtri(freedom, CHANCE / len(influence)) / freedom if freedom else math.inf
+    is_uneven = freedom and (np.diag(between) > limit * np.diag(within)).any()
+    return (between + others, freedom) if is_uneven else None
 
 
 def _resolution(slopes: Values, doubt: Values) -> _Resolution:
@@ -117,12 +146,33 @@ def _why_not_converged(best: Point) -> str:
     return "the fit did not converge within max_steps. Go on from fit.experiment, or raise it"
 
 
+def _of_sizes(problem: Problem, best: Point) -> Iterator[str]:
+    fits, data = problem.by_series(best.twin), problem.by_series(problem.data)
+    for (_, measured), fit, datum in zip(problem.series, fits, data, strict=True):
+        # Noise alone, around a twin that is about 0, has no mean to speak of.
+        if fit > 10 * datum > 0 or abs(measured.y.mean()) > max(10 * fit, datum / 3):
+            yield (
+                f"the data for '{measured.variable}' are about {datum:.3g} {measured.unit}, and "
+                f"the fit about {fit:.3g}: check the unit in their header"
+            )
+
+
 def _of_unknowns(
     problem: Problem, x: Values, idle: Mask, blind: list[Mask], is_held: Mask
 ) -> Iterator[str]:
     names = np.array([each.name for each in problem.unknowns])
-    for name in names[idle]:
-        yield f"the data say nothing of '{name}': near this value it does not change what is fitted"
+    for at in np.flatnonzero(idle | is_held).tolist():
+        unknown, value = problem.unknowns[at], problem.unknowns[at].value(x[at])
+        if unknown.scale is None and value < unknown.first / FAR:
+            yield (
+                f"'{unknown.name}' ran towards 0. If it may be negative, as an offset may, give "
+                "it a negative lower bound"
+            )
+        elif idle[at]:
+            yield (
+                f"the data say nothing of '{unknown.name}': near {value:.4g} it does not change "
+                "what is fitted"
+            )
     for members in blind:
         yield (
             f"the data cannot tell {_listed(names[members].tolist())} apart: a change in one is "

@@ -50,7 +50,8 @@ def compared(
     members: dict[str, list[tuple[str, str]]] = {}
     for name, variable in found.items():
         if variable is not None and recording[name].notna().any():
-            unit = "" if variable == headers[name] else units[name]
+            # What looks like a unit may be the end of an observable's name.
+            unit = "" if variable == headers[name] != name else units[name]
             _check_unit(headers[name], unit, variable, own_units[variable])
             members.setdefault(variable, []).append((name, unit or own_units[variable]))
     if not members:

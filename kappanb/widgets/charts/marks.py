@@ -80,7 +80,9 @@ class Chart:
     def label_axis(self, label: str, size: float, span: tuple[float, float]) -> None:
         """The scale stays in the lines' unit, of which `size` make one of the label's."""
         low, high = min(span), max(max(span), min(span) + 1e-9 * (abs(min(span)) or 1))
-        ticks = [float(f"{tick:.12g}") for tick in parts.round_ticks(low, high, 9)]
+        ticks = [
+            float(f"{tick * size:.12g}") for tick in parts.round_ticks(low / size, high / size, 9)
+        ]
         with self.x_axis.hold_sync():
             self.x_axis.label, self.x_axis.tick_values = label, ticks
             self.x_axis.tick_labels = {f"{tick:.12g}": f"{tick / size:.10g}" for tick in ticks}

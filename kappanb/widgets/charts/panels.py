@@ -27,7 +27,8 @@ from kappanb.widgets.charts.columns import (
 Vector = NDArray[np.floating[Any]]
 MOST_MEMBERS = 30
 TIME = "t (ms)"
-LONG_RUN = 2000.0  # ms, from which the axis is in seconds
+# From how many of a unit the axis is in it, and its size in ms
+LONG_RUNS = ((10, "t (h)", 3.6e6), (20, "t (min)", 6e4), (2, "t (s)", 1e3))
 _LEVELS = ("trace", "compartment", "run", "t")
 
 
@@ -118,8 +119,10 @@ class Picture:
 
     def shown_axis(self) -> tuple[str, float]:
         """Its label, and how many of the lines' units make one of its own."""
-        is_long = self.axis == TIME and self.extent()[1] >= LONG_RUN
-        return ("t (s)", 1000.0) if is_long else (self.axis, 1.0)
+        for least, label, size in LONG_RUNS if self.axis == TIME else ():
+            if self.extent()[1] >= least * size:
+                return label, size
+        return self.axis, 1.0
 
     def beneath(self, other: Picture) -> Picture:
         """This picture, with the other's lines drawn under those of the same panels."""

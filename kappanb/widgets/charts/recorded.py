@@ -86,7 +86,8 @@ def _points(label: str, style: Style, t: Any, y: Any) -> Line:
 def of_fit(fit: FitData, columns: Sequence[str] | str | None, units: str) -> Picture:
     """In the units of the data, unless a concentration is asked for."""
     points, panels = fit.points, []
-    span = 0.0, float(points["t"].max()) or 1.0
+    end = float(points["t"].max()) or 1.0
+    span = -end / 100, end + end / 100  # so that the first and last points are whole
     for name in chosen(list(points["variable"].unique()), columns):
         rows = points[points["variable"] == name]
         unit, lines, residuals = _unit_of(fit, rows, units), list[Line](), []

@@ -6,9 +6,11 @@ import io
 import textwrap
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from kappanb.widgets.charts.panels import BAND_OPACITY, GREY, INK, HeatMap, Panel, Picture
 from kappanb.widgets.charts.thinning import opacity_of, thinned
@@ -28,6 +30,17 @@ class StaticFigure(Figure):
         buffer = io.BytesIO()
         self.savefig(buffer, format=kind, dpi=dpi)
         return buffer.getvalue()
+
+
+class _Locator(AutoLocator):
+    """Ticks that are round in a unit of this size."""
+
+    def __init__(self, size: float) -> None:
+        super().__init__()
+        self._size = size
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return self._size * np.asarray(super().tick_values(vmin / self._size, vmax / self._size))
 
 
 def for_screen(shown: Picture) -> bytes:
@@ -54,6 +67,7 @@ def draw(shown: Picture, width: float = WIDTH) -> StaticFigure:
     axes[-1].set_xlabel(_literal(label))
     axes[-1].set_xlim(shown.span)
     if size != 1:  # what is added to the figure is still placed in ms
+        axes[-1].xaxis.set_major_locator(_Locator(size))
         axes[-1].xaxis.set_major_formatter(lambda x, _: f"{x / size:.10g}")
     found = (each.get_legend_handles_labels() for each in axes)
     drawn = {k: v for handles, labels in found for k, v in zip(labels, handles, strict=True)}

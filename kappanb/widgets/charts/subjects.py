@@ -118,9 +118,12 @@ def _of_sensitivity(table: pd.DataFrame, columns: Sequence[str] | str | None) ->
     numbers = {name: number for number, name in enumerate(table["parameter"].unique())}
     panels = []
     for name in chosen(list(table["variable"].unique()), columns):
+        own, unit = table[table["variable"] == name], "% per %"
+        if table.attrs.get("units", {}).get(name) == "mV":  # whose zero means nothing
+            own, unit = own.assign(sensitivity=own["change"] / 100), "mV per %"
         lines = [
             Line(str(key), member(numbers[key], 2.0), *rows[["t", "sensitivity"]].to_numpy().T)
-            for key, rows in table[table["variable"] == name].groupby("parameter", sort=False)
+            for key, rows in own.groupby("parameter", sort=False)
         ]
-        panels.append(Panel(name, "% per %", lines, title=f"{name}: sensitivity"))
+        panels.append(Panel(name, unit, lines, title=f"{name}: sensitivity"))
     return Picture(panels, span=(float(table["t"].min()), float(table["t"].max())))

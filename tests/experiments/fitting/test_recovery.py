@@ -148,3 +148,37 @@ def test_trials_side_by_side_and_a_parameter_of_one_experiment_alone(no_warnings
     assert [each.deterministic["A"].iloc[0] for each in found.result] == pytest.approx(
         [150, 75], 1e-4
     )
+
+
+@pytest.mark.parametrize(
+    "header", ["P (uM)", "P_uM", "P\nuM", "P (µM) cell 1", "P (uM).1", "P [uM],P (SEM)", "attrs"]
+)
+def test_a_unit_counts_wherever_it_is_written(pump, header):
+    name, _, below = header.partition("\n")
+    rows = [f"t,{name}", *([f"ms,{below}"] if below else []), "0,300", "1,300", ""]
+    data = "\n".join(rows).encode()
+    if header == "attrs":
+        data = pd.DataFrame({"t": [0, 1], "P": 300})
+        data.attrs["units"] = {"t": "ms", "P": "uM"}
+    found = fit(pump, data, ["initial.P"], columns=["P"])
+    assert found.values["initial.P"] == pytest.approx(0.3, rel=1e-3)
+
+
+def test_each_column_keeps_its_own_times():
+    t = np.arange(10.0)
+    data = pd.DataFrame({"Time (ms)": t / 2, "A": 100 * np.exp(-0.1 * t)})
+    data["Time (ms).1"], data["A.1"] = t, 100 * np.exp(-0.2 * t)
+    assert fit(alone(), [data, data], ["k"]).values["k"] == pytest.approx(0.2, rel=1e-4)
+
+
+def test_trials_that_differ_set_the_errors():
+    """Each has a slope of its own, so the error is that of the mean of five slopes."""
+    slopes, t = np.array([1.8, 1.9, 2.0, 2.1, 2.2]), np.arange(1.0, 31)
+    noise = 0.1 * np.random.default_rng(0).normal(size=(30, 5))
+    data = pd.DataFrame(np.outer(t, slopes) + noise, t, [f"y_{n}" for n in range(5)])
+    found = fit(alone("%var: 'a' 1 %obs: 'y' 'a' * [T]"), data, ["a"])
+    error = slopes.std(ddof=1) / np.sqrt(5)
+    assert (
+        found.errors["a"] == pytest.approx(error, rel=0.03) and "trials differ" in found.notes[-1]
+    )
+    assert np.ptp(found.intervals["a"]) == pytest.approx(2 * 2.776 * error, rel=0.03)  # Student's t

@@ -65,6 +65,7 @@ def test_a_bound(bounds, side):
 def test_a_negative_bound_lets_a_value_change_its_sign():
     line = alone("%var: 'b' 1 %obs: 'y' [T] + 'b'")
     data = pd.DataFrame({"t": [1, 2, 3], "y": [-2, -1, 0]})
+    doubted("give it a negative lower bound", line, data, ["b"])
     assert fit(line, data, {"b": (-10, 10)}).values["b"] == pytest.approx(-3, rel=1e-4)
 
 
@@ -78,6 +79,12 @@ def test_another_start_that_fits_as_well():
     square = alone("%var: 'x' 1 %obs: 'y' 'x' * 'x' * [T]")
     data = pd.DataFrame({"t": [1, 2, 3], "y": [4, 8, 12]})
     doubted("other values fit as well", square, data, {"x": (-5, 5)}, starts=3)
+
+
+def test_doubts_about_what_the_data_mean(pump):
+    doubted("check the unit", alone(), decay() * [1, 1000], ["k"])
+    coarse = pump.with_values({"every": 1})
+    doubted("currents are means over 1 ms", coarse, twin(coarse)[["ica"]], ["k2"])
 
 
 def test_data_that_is_left_out():

@@ -49,6 +49,11 @@ def test_a_long_run_is_in_seconds(end, label, tick):
     assert (axes.get_xlabel(), ticks[1000]) == (label, tick)
 
 
+def test_a_very_long_run_has_round_minutes():
+    assert kn.plot(ramp(2.4e6)).figures[0].axes[0].tick_labels["600000"] == "10"
+    assert 600_000 in kn.figure(ramp(2.4e6)).axes[0].get_xticks()
+
+
 def test_the_pointer_reads_a_sample_that_thinning_left_out():
     charts = PictureCharts()
     charts.on_pointer((told := []).append)
