@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from kappanb.experiments.results import writing
+from kappanb.experiments.results.display import ensemble_html
 from kappanb.experiments.results.ensemble_data import EnsembleData
 
 if TYPE_CHECKING:
@@ -267,6 +268,9 @@ class Ensemble:
         'trace,run,t (ms),v (mV),ica (mA/cm2),ca (uM),P (uM)'
         """
         writing.write_bytes(path, writing.csv_bytes(self.to_frame(units)))
+
+    def _repr_html_(self) -> str:
+        return ensemble_html(self._data)
 
     def __repr__(self) -> str:
         across = f" across {', '.join(self.values)}" if self.values else ""

@@ -13,6 +13,7 @@ import pandas as pd
 
 from kappanb import arguments
 from kappanb.experiments.description import advice, parameters
+from kappanb.experiments.description.display import experiment_html
 from kappanb.experiments.description.fields import (
     NOTHING_TO_RECORD,
     Description,
@@ -424,6 +425,9 @@ class Experiment(Description):
         0.1
         """
         writing.write_bytes(path, toml.dumps(self).encode())
+
+    def _repr_html_(self) -> str:
+        return experiment_html(self)
 
     def _warn(self, to_the_end: bool = True) -> None:
         if not has_membrane(self) and is_silent(self.model):

@@ -6,6 +6,7 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from kappanb.experiments.results.display import result_html
 from kappanb.experiments.results.paired import PairedTraces, first_trace
 from kappanb.experiments.running.whole_runs import run_with_twin
 
@@ -83,6 +84,9 @@ class Result(PairedTraces):
         from kappanb.experiments.results import parquet  # pyarrow is slow to import
 
         parquet.save_result(self, path)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
 
 def result_of(traces: PairedTraces) -> Result:

@@ -15,6 +15,7 @@ from kappanb import arguments
 from kappanb.language import languages, mixture_readings, source
 from kappanb.language.bngl import writer as bngl_writer
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
+from kappanb.language.display import model_html
 from kappanb.language.expressions import (
     Count,
     Number,
@@ -349,6 +350,10 @@ class Model:
 
     def __str__(self) -> str:
         return self.to_kappa()
+
+    def _repr_html_(self) -> str:
+        changed = dict(self._values), self._switched_off
+        return model_html(language_name(self), self._program, self.text, *changed)
 
     def __repr__(self) -> str:
         return (
