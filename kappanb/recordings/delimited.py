@@ -17,7 +17,7 @@ from kappanb.recordings import numerals
 from kappanb.recordings.headers import UNITS, Header, header_of, time_columns, unit_of
 
 MOST_BYTES = 200_000_000
-MOST_LINES_ABOVE = 500  # the header
+MOST_LINES_ABOVE, MOST_LETTERS_ABOVE = 500, 1_000_000  # the header
 LABELS = ("trace", "trial", "run", "sweep", "episode", "repeat", "replicate")
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
@@ -58,7 +58,9 @@ def table_in(data: bytes, may_be_first: bool) -> Table:
     if not text.strip():
         raise ValueError("it is empty")
     try:
-        delimiter, headers, first = _layout(text, may_be_first)
+        delimiter, headers, first = _layout(text[:MOST_LETTERS_ABOVE], may_be_first)
+        if (plain := _plain_numbers(text, delimiter, first, len(headers))) is not None:
+            return Table(headers, plain)
         rows = [row for row in _rows(text, delimiter) if row.line >= first]
     except csv.Error as error:
         raise ValueError(f"it is not a CSV file: {error}") from None
@@ -69,6 +71,21 @@ def table_in(data: bytes, may_be_first: bool) -> Table:
         _check_width(row, len(headers), is_strict=is_cut or delimiter == _SPACES)
         row.cells.extend([""] * (len(headers) - len(row.cells)))
     return Table(headers, numbers_in(headers, rows, None if delimiter == ";" else "."))
+
+
+def _plain_numbers(text: str, delimiter: str, first: int, width: int) -> pd.DataFrame | None:
+    """A long recording is mostly so, and NumPy then reads it many times as fast."""
+    body = text.split("\n", first - 1)[-1]
+    if delimiter not in ",\t" or not text.endswith("\n"):
+        return None
+    if re.search(rf"[^0-9eE+.\n{delimiter}-]", body):
+        return None
+    try:
+        rows = np.loadtxt(io.StringIO(body), delimiter=delimiter, ndmin=2)
+    except ValueError:  # a gap, or a fault whose place is to be named
+        return None
+    lines = pd.RangeIndex(first, first + body.count("\n"), name="line")
+    return pd.DataFrame(rows, lines) if rows.shape == (len(lines), width) else None
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kappanb import arguments
+from kappanb.experiments.description.randomness import random_inputs
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.fitting.outcome import Fit, data_of_fit
 from kappanb.experiments.fitting.problem import Case, Problem, case_of
@@ -207,7 +208,7 @@ def _cases(
     columns: Columns,
     runs: TwinRuns,
 ) -> tuple[list[Case], list[str]]:
-    """And what they leave out of the data."""
+    """And what is in doubt before the search begins."""
     cases, notes = [], []
     for (label, experiment), recording in zip(experiments.items(), recordings, strict=True):
         where = f"{label}: " if label else ""
@@ -229,6 +230,11 @@ def _cases(
             notes.append(
                 f"{where}the twin's currents are means over {interval:g} ms. If the data's are "
                 f"instantaneous, set every to {experiment.dt:g}"
+            )
+        if drawn := random_inputs(experiment):
+            notes.append(
+                f"{where}the twin has one draw of the random input '{drawn[0]}', which the "
+                "errors take no account of. Compare fits with other seeds"
             )
         if unused:
             names = ", ".join(f"'{name}'" for name in unused)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import lsq_linear
 from scipy.special import chdtri, stdtrit
 
 from kappanb.experiments.fitting.problem import Problem
@@ -19,6 +20,7 @@ LEAST_SHARE = 0.05  # of a direction that the data do not see, for an unknown to
 CLOSE_CORRELATION = 0.95
 WIDE_INTERVAL = math.log(2)  # to either side, in an unknown's coordinate
 CHANCE = 0.1  # that trials which are alike are taken to differ, and get wider errors
+NEAR_BOUND = 0.02  # in an unknown's coordinate
 FAR = 1000  # times its first value, for a rate to have run off
 Mask = NDArray[np.bool_]
 
@@ -78,7 +80,8 @@ def uncertainty(problem: Problem, search: Search) -> Uncertainty:
 
     is_held = _held(problem, best.x, -inverse @ residuals) & ~is_lost
     move = _resolution(slopes * ~is_held, (slopes - finer) * ~is_held).inverse @ residuals
-    converged = best.is_end and bool((abs(move) < np.maximum(errors, problem.steps / 4)).all())
+    is_close = bool((abs(move) < np.maximum(errors, problem.steps / 4)).all())
+    converged = best.is_end and (is_close or _is_level(problem, best.x, slopes, residuals))
     faults = [] if converged else [_why_not_converged(best)]
     faults += _of_sizes(problem, best)
     faults += _of_unknowns(problem, best.x, idle, blind, is_held)
@@ -125,11 +128,18 @@ def _resolution(slopes: Values, doubt: Values) -> _Resolution:
     return _Resolution(inverse, idle, blind, int(is_seen.sum()))
 
 
+def _is_level(problem: Problem, x: Values, slopes: Values, residuals: Values) -> bool:
+    """Whether no move nearby, within the bounds, gains as much as the variance of one point."""
+    bounds = np.maximum(problem.low - x, -1), np.minimum(problem.high - x, 1)
+    cost, least = residuals @ residuals, 2 * lsq_linear(slopes, -residuals, bounds).cost
+    return bool(cost - least < cost / (len(residuals) - len(x)))
+
+
 def _held(problem: Problem, x: Values, move: Values) -> Mask:
     """At a bound, or close to one and pressing on it."""
-    room = np.minimum(x - problem.low, problem.high - x) / problem.steps
+    room = np.minimum(x - problem.low, problem.high - x)
     would_cross = (x + move < problem.low) | (x + move > problem.high)
-    return np.asarray((room < 0.01) | (would_cross & (room < 1)))
+    return np.asarray((room < problem.steps / 100) | (would_cross & (room < NEAR_BOUND)))
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from kappanb.experiments.description.randomness import random_inputs
 from kappanb.experiments.ensemble import Ensemble, Sweep, data_of
 from kappanb.experiments.result import Result
 from kappanb.experiments.results import peaks, traces
@@ -250,7 +251,11 @@ def _of_ensemble(ensemble: Ensemble, columns: Sequence[str] | str | None, units:
     }
     if ensemble.deterministic is not None:
         twin = TWIN._replace(width=MEAN.width)  # so as not to cover a narrow band
-        frames["deterministic"] = twin, data_of(ensemble).converted(ensemble.deterministic, units)
+        drawn = " (stimulus of run 0)" if random_inputs(ensemble.experiment) else ""
+        frames[f"deterministic{drawn}"] = (
+            twin,
+            data_of(ensemble).converted(ensemble.deterministic, units),
+        )
     low, high = (data_of(ensemble).converted(ensemble.quantile(q), units) for q in (0.05, 0.95))
     panels = _panels(names, units_of_ensemble(ensemble, units), frames)
     for name, panel in zip(names, panels, strict=True):

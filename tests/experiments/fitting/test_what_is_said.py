@@ -75,6 +75,13 @@ def test_no_convergence():
     assert not doubted("did not converge", far, decay(1), ["k", "n"], max_steps=1).converged
 
 
+def test_a_search_that_is_stopped_on_a_slope():
+    """Beyond k = 0.15 the model fails, short of the best value."""
+    walled = alone(DECAY + " %mod: 'k' > 0.15 && [T] > 1 do $STOP;").with_values({"n": 150})
+    found = doubted("stalled", walled, decay(1), ["k"])
+    assert not found.converged and found.values["k"] == pytest.approx(0.15, rel=1e-3)
+
+
 def test_another_start_that_fits_as_well():
     square = alone("%var: 'x' 1 %obs: 'y' 'x' * 'x' * [T]")
     data = pd.DataFrame({"t": [1, 2, 3], "y": [4, 8, 12]})

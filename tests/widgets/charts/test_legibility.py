@@ -112,3 +112,12 @@ def test_a_mean_in_the_twins_place_is_named_so():
     result = alone(every=10).run(seed=1, twin=False)
     (mean := result.noisy.copy()).attrs["runs"] = 7
     assert list(lines(kn.plot(replace(result, mean=mean)))) == ["noisy", "mean of 7 runs"]
+
+
+def test_a_twin_with_one_draw_of_its_stimulus_says_so():
+    pulses = {"pulses": kn.Transients("k", kn.Train(start=0, rate=200), amplitude=0.1, decay=2)}
+    driven = alone(every=1, inputs=pulses)
+    ensemble = driven.ensemble(2, seed=1, progress=False)
+    assert "deterministic (stimulus of run 0)" in lines(kn.plot(ensemble))
+    with pytest.warns(kn.KappaWarning, match="one draw of the random input 'pulses'"):
+        kn.fit(driven, ensemble.mean(), ["pulses.amplitude"], progress=False)
