@@ -11,7 +11,7 @@ from bqplot.interacts import BrushIntervalSelector
 
 from kappanb.widgets import parts
 from kappanb.widgets.charts.panels import BAND_OPACITY, GREY, INK, HeatMap, Line, Panel, Style
-from kappanb.widgets.charts.thinning import joined, opacity_of
+from kappanb.widgets.charts.thinning import joined, legible
 
 AXIS_HEIGHT = 40  # px
 MARGINS = {"top": 26, "bottom": 6, "left": 76, "right": 24}
@@ -97,7 +97,9 @@ class Chart:
             x, y = joined(lines, zoom)
             with mark.hold_sync():
                 mark.x, mark.y, mark.labels = x, y, [line.label]
-                mark.opacities = [opacity_of(line.style, y)]
+                mark.opacities = [(style := legible(line.style, y)).opacity]
+                if style.dash == "dashed":
+                    mark.stroke_width = style.width
             lowest = float(np.fmin.reduce(y, axis=None, initial=lowest))
             highest = float(np.fmax.reduce(y, axis=None, initial=highest))
         self._marks = marks
@@ -140,7 +142,7 @@ class Chart:
             line_style="solid" if style.dash == "bars" else style.dash,
             stroke_width=style.width,
             marker="circle" if style.dots else None,
-            marker_size=50,
+            marker_size=36,
         )
 
     def _heat_map(self, content: HeatMap, zoom: tuple[float, float] | None) -> list[bq.Mark]:

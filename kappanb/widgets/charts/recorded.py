@@ -102,7 +102,10 @@ def of_fit(fit: FitData, columns: Sequence[str] | str | None, units: str) -> Pic
             dots = DATA._replace(colour=colour_of(number)) if label else DATA
             twin = first_trace(result)[name]
             curve = Style(dots.colour if label else BLUE, "solid", 2.2)
-            lines.insert(0, _points(f"{prefix}data", dots, own["t"], own["data"] * wanted / given))
+            lines.insert(
+                len(residuals),
+                _points(f"{prefix}data", dots, own["t"], own["data"] * wanted / given),
+            )
             lines.append(_points(f"{prefix}fit", curve, twin.index, twin * wanted))
             residuals.append(
                 _points(f"{prefix}data", dots, own["t"], own["residual"] * wanted / given)

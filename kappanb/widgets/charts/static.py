@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
 from kappanb.widgets.charts.panels import BAND_OPACITY, GREY, INK, HeatMap, Panel, Picture
-from kappanb.widgets.charts.thinning import opacity_of, thinned
+from kappanb.widgets.charts.thinning import legible, thinned
 
 WIDTH, PANEL_HEIGHT, LEGEND_ROW = 7, 1.35, 0.2  # inches
 SCREEN_WIDTH, SCREEN_DPI = 10, 130
@@ -52,7 +52,7 @@ def draw(shown: Picture, width: float = WIDTH) -> StaticFigure:
     contents = shown.contents()
     shares = [getattr(each, "share", 1.0) for each in contents] or [1.0]
     figure = StaticFigure(
-        figsize=(width, 1.1 + PANEL_HEIGHT * max(sum(shares), 1.5)), layout="constrained"
+        figsize=(width, 1.1 + PANEL_HEIGHT * max(sum(shares), 2)), layout="constrained"
     )
     grid = figure.subplots(len(shares), sharex=True, squeeze=False, height_ratios=shares)
     axes = list(grid[:, 0])
@@ -99,10 +99,8 @@ def _draw_panel(axes: Axes, panel: Panel, span: tuple[float, float] | None) -> N
         elif style.dash == "bars":
             axes.vlines(x, y[0], y[1], linewidth=0.75 * style.width, **looks)
         else:
-            looks |= {
-                "alpha": opacity_of(style, thinned(x, y, span)[1]),
-                "linewidth": 0.75 * style.width,
-            }
+            style = legible(style, thinned(x, y, span)[1])
+            looks |= {"alpha": style.opacity, "linewidth": 0.75 * style.width, "markersize": 4}
             if style.dash == "points":
                 looks |= {"linestyle": "none", "marker": ".", "markersize": 5, "markeredgewidth": 0}
             else:

@@ -40,17 +40,22 @@ def _of_line(line: Line, span: tuple[float, float] | None, most: int) -> tuple[V
     return x[kept], y[kept]
 
 
-def opacity_of(style: Style, y: Vector) -> float:
-    """Dense noise is pale, so that what is drawn over it stands out. `y` is thinned."""
+def legible(style: Style, y: Vector) -> Style:
+    """Dense noise is pale, so that the twin stands out; a dense twin is thin. `y` is thinned."""
     if style.dash == "points":
-        return style.opacity * (DENSE_OPACITY if len(y) > MANY_DOTS else 0.85)
-    if style.dash != "solid" or len(known := y[np.isfinite(y)]) < DENSE_TURNS:
-        return style.opacity
-    moves = np.diff(known)
+        return style._replace(opacity=DENSE_OPACITY if len(y) > MANY_DOTS else 0.85)
+    if style.dash == "solid" and _is_dense(y):
+        return style._replace(opacity=min(style.opacity, DENSE_OPACITY))
+    if style.dash == "dashed" and _is_dense(y):
+        return style._replace(width=min(style.width, 1.0))
+    return style
+
+
+def _is_dense(y: Vector) -> bool:
+    moves = np.diff(known := y[np.isfinite(y)])
     moves = moves[moves != 0]
     turns = np.count_nonzero((moves[1:] > 0) != (moves[:-1] > 0))
-    is_dense = turns > DENSE_TURNS and np.abs(moves).sum() > DENSE_HEIGHT * turns * np.ptp(known)
-    return min(style.opacity, DENSE_OPACITY) if is_dense else style.opacity
+    return bool(turns > DENSE_TURNS and np.abs(moves).sum() > DENSE_HEIGHT * turns * np.ptp(known))
 
 
 def thinned(

@@ -68,8 +68,10 @@ def test_the_pointer_reads_a_sample_that_thinning_left_out():
 
 
 def test_noise_is_pale_only_while_it_is_dense():
-    charts = kn.plot(ramp(10, noise=np.random.default_rng(1).normal(size=10_001)))
+    charts = kn.plot(frame := ramp(10, noise=np.random.default_rng(1).normal(size=10_001)))
     assert [figure.marks[0].opacities for figure in charts.figures] == [[1], [0.5]]
+    both = pd.concat({"noisy": frame, "deterministic": frame})
+    assert lines(kn.plot(both, ["noise"]))["deterministic"].stroke_width == 1
     charts.zoom(0, 0.1)
     assert charts.figures[1].marks[0].opacities == [1]
 
