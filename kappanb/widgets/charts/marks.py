@@ -17,16 +17,29 @@ AXIS_HEIGHT = 40  # px
 MARGINS = {"top": 26, "bottom": 6, "left": 76, "right": 24}
 LANE_HEIGHT, LANE_MARGIN = 18, 4
 MOST_HEAT_COLUMNS = 400
-MOST_LETTERS = 10  # of a tick
+MOST_NAMES, MOST_LETTERS = 6, 10  # on an axis, and in each
 
 
 def colour(style: Style) -> str:
     return "var(--jp-ui-font-color1, #222)" if style.colour == INK else style.colour
 
 
+def _names_of(content: Panel | HeatMap) -> list[str]:
+    """Cut to fit the margin. Spaces of no width keep them all different."""
+    names = content.lanes if isinstance(content, Panel) else ()
+    if isinstance(content, HeatMap):
+        kept = content.named_ticks(MOST_NAMES)
+        names = [kept.get(at, "") for at in content.positions] if kept else []
+    cut = [n if len(n) <= MOST_LETTERS else f"{n[: MOST_LETTERS - 1]}…" for n in names]
+    return [name + "\u200b" * cut[:at].count(name) for at, name in enumerate(cut)]
+
+
 class Chart:
-    def __init__(self, content: Panel | HeatMap, x: bq.LinearScale, has_axis: bool) -> None:
-        self._ticks = 4.6 * math.sqrt(getattr(content, "share", 1.0))
+    def __init__(
+        self, content: Panel | HeatMap, x: bq.LinearScale, has_axis: bool, ticks: float
+    ) -> None:
+        """`ticks` is about how many a panel of the usual height has room for."""
+        self._ticks = ticks * math.sqrt(getattr(content, "share", 1.0))
         self._scales = {"x": x, "y": bq.LinearScale()}
         self._marks: dict[tuple[int, Style], bq.Lines] = {}
         self._moments = bq.Lines(
@@ -40,17 +53,22 @@ class Chart:
         else:
             title = f"{content.name} by {content.axis}"
         self._y_axis = parts.axis(self._scales["y"], vertical=True, tick_format="~g")
-        self.x_axis = parts.axis(x, tick_format="~g", visible=has_axis, label_offset="40px")
+        # What an axis says comes from a scale of its own: bqplot can miss its first tick_labels.
+        if names := _names_of(content):
+            self._y_axis.scale, self._y_axis.grid_lines = bq.OrdinalScale(domain=names), "none"
+            self._y_axis.tick_format = None
+        self._is_named = bool(names)
+        own = bq.LinearScale(allow_padding=False) if has_axis else x
+        self.x_axis = parts.axis(own, tick_format="~g", visible=has_axis, label_offset="40px")
         margins = MARGINS | {"bottom": MARGINS["bottom"] + AXIS_HEIGHT * has_axis}
         self.lanes = content.lanes if isinstance(content, Panel) else ()
         if self.lanes:
             margins["top"] = LANE_MARGIN
         self.figure = parts.bqplot_figure([self.x_axis, self._y_axis], 100, **margins)
+        if names:
+            parts.styled(self.figure, "named").padding_y = 0
         if self.lanes:
-            parts.styled(self.figure, "lanes")
-            self._y_axis.grid_lines, self.figure.padding_y = "none", 0
             self._scales["y"].min, self._scales["y"].max = 0, len(self.lanes)
-            self._name_ticks({at + 0.5: name for at, name in enumerate(self.lanes)})
         self._title = bq.Label(
             x=[0],
             y=[1],
@@ -78,14 +96,13 @@ class Chart:
             mark.close()
 
     def label_axis(self, label: str, size: float, span: tuple[float, float]) -> None:
-        """The scale stays in the lines' unit, of which `size` make one of the label's."""
-        low, high = min(span), max(max(span), min(span) + 1e-9 * (abs(min(span)) or 1))
-        ticks = [
-            float(f"{tick * size:.12g}") for tick in parts.round_ticks(low / size, high / size, 9)
-        ]
+        """`size` of the lines' unit make one of the label's."""
+        low, high = (end / size for end in span)
+        with self.x_axis.scale.hold_sync():
+            self.x_axis.scale.min, self.x_axis.scale.max = low, high
+        ticks = parts.round_ticks(min(low, high), max(low, high), 9) if low != high else None
         with self.x_axis.hold_sync():
             self.x_axis.label, self.x_axis.tick_values = label, ticks
-            self.x_axis.tick_labels = {f"{tick:.12g}": f"{tick / size:.10g}" for tick in ticks}
 
     def _lines(self, panel: Panel, zoom: tuple[float, float] | None) -> list[bq.Mark]:
         marks: dict[tuple[int, Style], bq.Lines] = {}
@@ -114,15 +131,8 @@ class Chart:
             lowest, highest = lowest - margin, highest + margin
         with self._scales["y"].hold_sync():
             self._scales["y"].min, self._scales["y"].max = lowest, highest
-        self._y_axis.tick_values = parts.round_ticks(lowest, highest, self._ticks)
-
-    def _name_ticks(self, names: dict[float, str]) -> None:
-        """They are cut to fit the margin."""
-        self._y_axis.tick_values = list(names)
-        self._y_axis.tick_labels = {
-            f"{at:.12g}": name if len(name) <= MOST_LETTERS else f"{name[: MOST_LETTERS - 1]}…"
-            for at, name in names.items()
-        }
+        if not self._is_named:
+            self._y_axis.tick_values = parts.round_ticks(lowest, highest, self._ticks)
 
     def _new_mark(self, line: Line) -> bq.Lines:
         style = line.style
@@ -158,9 +168,6 @@ class Chart:
             f"{content.name} by {content.axis}: 0 (dark) to {colours.max:.4g} {content.unit}"
         ]
         self._set_range(content.positions[0] - 0.5, content.positions[-1] + 0.5)
-        if content.ticks:
-            parts.styled(self.figure, "named")
-            self._name_ticks(content.named_ticks(6))
         self.figure.padding_y = 0
         scales = self._scales | {"color": colours}
         return [bq.HeatMap(x=t, y=content.positions, color=counts, scales=scales)]

@@ -90,7 +90,7 @@ def of_fit(fit: FitData, columns: Sequence[str] | str | None, units: str) -> Pic
     span = -end / 100, end + end / 100  # so that the first and last points are whole
     for name in chosen(list(points["variable"].unique()), columns):
         rows = points[points["variable"] == name]
-        unit, lines, residuals = _unit_of(fit, rows, units), list[Line](), []
+        unit, lines, residuals = _unit_of(fit, rows, units), list[Line](), list[Line]()
         for number, (label, result) in enumerate(fit.results().items()):
             if (own := rows[rows["experiment"] == label]).empty:
                 continue

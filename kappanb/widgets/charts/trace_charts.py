@@ -144,7 +144,8 @@ class TraceCharts(w.VBox):
 
     def _rebuild(self, contents: list[Panel | HeatMap]) -> None:
         old, shares = self.figures, [getattr(each, "share", 1.0) for each in contents]
-        self._charts = [Chart(each, self._scale, each is contents[-1]) for each in contents]
+        ticks = 4.6 if sum(shares) < 3.5 else 3.6
+        self._charts = [Chart(each, self._scale, each is contents[-1], ticks) for each in contents]
         for chart, share in zip(self._charts, shares, strict=True):
             below = AXIS_HEIGHT * (chart is self._charts[-1])
             layout = chart.figure.layout
@@ -208,7 +209,9 @@ class PictureCharts(TraceCharts):
 
 def _outline(content: Panel | HeatMap) -> object:
     """What a figure is built for."""
-    return content._replace(lines=[]) if isinstance(content, Panel) else content[:2]
+    return (
+        content._replace(lines=[]) if isinstance(content, Panel) else (*content[:2], *content.ticks)
+    )
 
 
 def _height(whole: int | str, share: float, shares: float, below: int) -> str:

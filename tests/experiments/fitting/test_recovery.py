@@ -182,3 +182,10 @@ def test_trials_that_differ_set_the_errors():
         found.errors["a"] == pytest.approx(error, rel=0.03) and "trials differ" in found.notes[-1]
     )
     assert np.ptp(found.intervals["a"]) == pytest.approx(2 * 2.776 * error, rel=0.03)  # Student's t
+
+
+def test_a_diffusion_coefficient():
+    spine = kn.examples.dye_recovery()
+    name = next(name for name in spine.values if name.startswith("diffusion."))
+    synthetic = twin(spine.with_values({name: 0.25}))[list(spine.model.observables)]
+    assert fit(spine, synthetic, [name]).values[name] == pytest.approx(0.25, rel=1e-3)

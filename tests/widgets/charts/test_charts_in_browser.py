@@ -22,6 +22,8 @@ def test_a_chart_answers_the_pointer_and_outlives_its_kernel(tmp_path):
         still, figure = page.locator("img.kn-still"), page.locator(".kn-figure")
         still.wait_for(state="attached")
         expect(figure).to_contain_text("t (s)")
+        axis = figure.locator("g.axis").filter(has_text="t (s)")
+        expect(axis.locator(".tick")).to_have_text(list("0123456"))
         expect(still).to_be_hidden()
         figure.hover()
         expect(page.locator(".kn-values")).to_have_text("t (s)3rise7")

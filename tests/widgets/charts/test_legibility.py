@@ -42,7 +42,7 @@ def test_a_picture_goes_with_the_widget():
 @pytest.mark.parametrize(("end", "label", "tick"), [(1000, "t (ms)", "1000"), (6000, "t (s)", "1")])
 def test_a_long_run_is_in_seconds(end, label, tick):
     axis = kn.plot(ramp(end)).figures[0].axes[0]
-    assert (axis.label, axis.tick_labels["1000"], axis.scale.max) == (label, tick, end)
+    assert (axis.label, axis.scale.max) == (label, end / 1000 * float(tick))
     [axes] = kn.figure(ramp(end)).axes
     axes.figure.draw_without_rendering()
     ticks = {each.get_position()[0]: each.get_text() for each in axes.get_xticklabels()}
@@ -50,7 +50,7 @@ def test_a_long_run_is_in_seconds(end, label, tick):
 
 
 def test_a_very_long_run_has_round_minutes():
-    assert kn.plot(ramp(2.4e6)).figures[0].axes[0].tick_labels["600000"] == "10"
+    assert kn.plot(ramp(2.4e6)).figures[0].axes[0].scale.max == 40
     assert 600_000 in kn.figure(ramp(2.4e6)).axes[0].get_xticks()
 
 
@@ -87,8 +87,8 @@ def test_lanes_titles_and_named_places_in_both_libraries():
     )
     charts = PictureCharts()
     charts.draw(shown)
-    _, lanes, heat = (figure.axes[1].tick_labels for figure in charts.figures)
-    assert heat == {"0": "neck", "1": "head"} and lanes == {"0.5": "backgroun…", "1.5": "pulse"}
+    lanes, heat = (figure.axes[1].scale.domain for figure in charts.figures[1:])
+    assert heat == ["neck", "head"] and lanes == ["backgroun…", "pulse"]
     assert charts.figures[0].marks[-1].text == ["Free calcium (µM)"]
     figure = static.draw(shown)
     assert [text.get_text() for text in figure.legends[0].texts] == ["mean"]
