@@ -63,7 +63,8 @@ def semantic(case: Case) -> str:
     units = Units(document, "s", None)
 
     def value(id_: str) -> np.ndarray:
-        name = f"{id_}_" if id_ in COUPLED_VARIABLES else id_
+        is_renamed = id_ in COUPLED_VARIABLES or (id_ in "tv" and f"{id_}_" in model.observables)
+        name = f"{id_}_" if is_renamed else id_
         if name in model.observables:
             return rows[:, model.observables.index(name)]
         cell = run.engine._shared.formulas.variables.get(name)

@@ -45,11 +45,12 @@ class Quantities:
         self.time_scale = Number(units.time_scale)
 
     def name(self, id_: str) -> str:
-        """Its id, unless the coupling would take it for one of its own variables."""
-        if id_ not in COUPLED_VARIABLES:
+        """Its id, unless the coupling would take it for one of its own variables or columns."""
+        is_column = self._outline.varies(id_) and id_ not in self._outline.species
+        if id_ not in COUPLED_VARIABLES and not (is_column and id_ in ("t", "v")):
             return id_
         name = self.new_name(id_)
-        message = f"'{id_}' is called '{name}' here, since a spine or a cell sets '{id_}'"
+        message = f"'{id_}' is called '{name}' here, since an experiment has its own '{id_}'"
         self._document.warn(id_, message, self._document.place(self._outline.elements[id_]))
         return name
 

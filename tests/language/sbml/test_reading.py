@@ -121,6 +121,8 @@ def test_an_id_that_the_coupling_would_overwrite_is_renamed():
     text = sbml([species("A", 0)], [reaction("r", "-> A", "V")], {"V": 3})
     with pytest.warns(kn.KappaWarning, match="'V' is called 'V_' here"):
         assert kn.Model.from_text(text).values["V_"] == 3
+    clock = read(sbml(parameters={"t": None, "v": 2}, assigned={"t": "v * time"}))
+    assert kn.Experiment(clock, spine=kn.Spine()).model.observables == ("t_",)
 
 
 def test_initial_assignments_follow_a_slider_and_not_the_time():
