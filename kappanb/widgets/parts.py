@@ -11,6 +11,7 @@ from typing import Any
 import bqplot as bq
 import ipywidgets as w
 
+Files = dict[str, bytes]  # by their names
 _CSS = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
 
 
@@ -35,16 +36,24 @@ def button(label: str, action: Callable[[], object], tooltip: str = "", icon: st
     return made
 
 
+def heading(title: str) -> w.HTML:
+    return w.HTML(f'<div class="kn-heading">{text(title)}</div>')
+
+
+def remark(words: str) -> w.HTML:
+    return styled(w.HTML(text(words)), "remark")
+
+
 def upload(
-    kind: str, label: str, accept: str, action: Callable[[str, bytes], object]
+    kind: str, label: str, accept: str, action: Callable[[Files], object], several: bool = False
 ) -> w.FileUpload:
-    """`action` gets the file's name and content. The style sheet repeats the label for `kind`."""
-    made = w.FileUpload(accept=accept, description=label, tooltip=label)
+    """The style sheet repeats the label for `kind`."""
+    made = w.FileUpload(accept=accept, description=label, tooltip=label, multiple=several)
 
     def receive(files: Any) -> None:
         if files:
             made.value = ()  # so that the same file can be sent again
-            action(files[0]["name"], bytes(files[0]["content"]))
+            action({file["name"]: bytes(file["content"]) for file in files})
 
     return on_value(styled(made, "button", "upload", f"upload-{kind}"), receive)
 
@@ -60,6 +69,20 @@ def on_value(widget: Any, action: Callable[[Any], object]) -> Any:
 
 def set_visible(widget: Any, visible: bool) -> None:
     widget.layout.display = None if visible else "none"
+
+
+def offer(menu: w.Dropdown, options: Iterable[Any]) -> None:
+    """Other options, or pairs of label and value. The choice stays if it is among them."""
+    if (listed := tuple(options)) != tuple(menu.options):
+        values, before = [o[1] if isinstance(o, tuple) else o for o in listed], menu.value
+        menu.options = listed
+        menu.index = values.index(before) if before in values else 0 if values else None
+
+
+def replace_children(box: w.Box, children: Iterable[Any]) -> None:
+    old, box.children = box.children, tuple(children)
+    for child in old:
+        close_tree(child)
 
 
 class Message(w.HTML):

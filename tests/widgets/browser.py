@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 from playwright.sync_api import expect, sync_playwright
 
+from kappanb.widgets.charts.marks import MARGINS
 from tests.helpers import until
 
 CHROMIUM = os.environ.get("KAPPANB_CHROMIUM") or next(
@@ -150,7 +151,32 @@ class Screen:
         self.root.locator("button:visible").filter(has_text=exactly).first.click()
 
     def chip(self, name):
-        self.root.locator(".kn-chip").get_by_text(name, exact=True).click()
+        self.root.locator(f'.kn-chip[title="{name}"]').click()
+
+    def press(self, tooltip):
+        self.root.locator(f'button[title="{tooltip}"]').click()
+
+    def fill(self, entries):
+        """A form, by its labels."""
+        for label, value in entries.items():
+            box = self.root.locator(".kn-form").get_by_label(label, exact=True)
+            is_menu = box.evaluate("element => element.tagName") == "SELECT"
+            box.select_option(label=value) if is_menu else box.fill(str(value))
+
+    def add(self, section, name, **boxes):
+        """To a list of Setup. `boxes` are by their placeholders."""
+        has_it = self.page.locator(f'button[title="Add to {section}"]')
+        adder = self.root.locator(".kn-adder").filter(has=has_it)
+        adder.locator("select").first.select_option(label=name)
+        for placeholder, value in boxes.items():
+            adder.get_by_placeholder(placeholder, exact=True).fill(str(value))
+        adder.locator("button").click()
+
+    def point_at(self, share):
+        """Of the way along the time axis."""
+        box = self.root.locator(".kn-stack .kn-figure").first.bounding_box()
+        left, width = box["x"] + MARGINS["left"], box["width"] - MARGINS["left"] - MARGINS["right"]
+        self.page.mouse.move(left + share * width, box["y"] + 45, steps=2)
 
     def choose(self, option):
         has_it = self.page.locator(f'option:text-is("{option}")')

@@ -12,6 +12,7 @@ from ipywidgets.widgets.widget_string import HTMLStyle, TextStyle
 from kappanb.experiments.description.parameters import Parameter
 from kappanb.experiments.description.quantities import Quantity
 from kappanb.widgets import parts
+from kappanb.widgets.controls import typed
 
 _ROUND_FACTORS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
@@ -48,20 +49,23 @@ class Control(w.Box):
         parts.on_value(self._typed, self._on_typed)
         self._reset.on_click(lambda _: self.reset())
 
-    def show(self, value: float, default: Parameter) -> None:
+    def show(self, value: float, default: Parameter, label: str, in_seconds: bool) -> None:
         self._default = default.value
-        self._stops = sorted({*_stops(default.quantity), default.value})
+        self._unit, self._size = ("s", 1000.0) if in_seconds else (default.quantity.unit, 1.0)
+        self._stops = sorted({*_stops(default.quantity, self._size), default.value})
         distances = [0 if stop == value else abs(stop - value) for stop in self._stops]
-        unit = f'<span class="kn-unit">{parts.text(default.quantity.unit)}</span>'
-        label = f"{parts.text(default.name)} {unit}"
-        self._title.value = f'<span title="{html.escape(default.name)}">{label}</span>'
+        words = f'{parts.text(label)} <span class="kn-unit">{parts.text(self._unit)}</span>'
+        dotted = "" if label == default.name else f"<code>{parts.text(default.name)}</code>"
+        self._title.value = (
+            f'<div title="{html.escape(default.name)}"><span>{words}</span>{dotted}</div>'
+        )
         self._echo = True
         try:
             with self._slider.hold_sync(), self._reset.hold_sync():
                 self._slider.max = len(self._stops) - 1
                 self._slider.value = distances.index(min(distances))
-                self._typed.value = f"{value:.6g}"
-                self._reset.tooltip = f"Reset to {default.value:g}"
+                self._typed.value = f"{value / self._size:.6g}"
+                self._reset.tooltip = f"Reset to {default.value / self._size:g}"
                 self._reset.disabled = value == default.value
         finally:
             self._echo = False
@@ -74,11 +78,11 @@ class Control(w.Box):
     def reset(self) -> None:
         self._changed(self._default)
 
-    def _on_typed(self, typed: str) -> None:
+    def _on_typed(self, text: str) -> None:
         try:
-            value = float(typed)
+            value = typed.number(self._name, text, self._unit) * self._size
         except ValueError:
-            value = typed  # type: ignore[assignment]  # for the experiment to refuse by name
+            value = text  # type: ignore[assignment]  # for the experiment to refuse by name
         self._changed(value)
 
     def _changed(self, value: float) -> None:
@@ -86,8 +90,8 @@ class Control(w.Box):
             self._on_change(self._name, value)
 
 
-def _stops(quantity: Quantity) -> list[float]:
-    low, high = quantity.low, quantity.high
+def _stops(quantity: Quantity, size: float) -> list[float]:
+    low, high = quantity.low * size, quantity.high * size
     if quantity.log:
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
         values = [factor * 10.0**power for power in powers for factor in _ROUND_FACTORS]

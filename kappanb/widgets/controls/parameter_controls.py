@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Self
 
 import ipywidgets as w
 import traitlets
 
 from kappanb.experiments.description import parameters
-from kappanb.experiments.description.fields import GROUPS
 from kappanb.experiments.description.parameters import Parameter
 from kappanb.experiments.experiment import Experiment
 from kappanb.widgets import parts
+from kappanb.widgets.controls import wording
 from kappanb.widgets.controls.control import Control, SharedStyles
 
 FEW = 14  # beyond so many parameters, one group is shown at a time, and there is a search box
 MOST_SHOWN = 80
-_TITLES = {
-    "cell": "Cell",
-    "rules": "Rules",
-    "initial": "Initial amounts",
-    "outside": "Outside",
-    "experiment": "Run",
-}
+_MAIN = "."  # which no group is called
 
 
 class ParameterControls(w.VBox):
@@ -59,6 +53,8 @@ class ParameterControls(w.VBox):
             self._order = [parameters.canonical(experiment, name) for name in names]
             self._wanted = lambda parameter: parameter.name in self._order
         self._defaults: dict[str, Parameter] = {}
+        self._own_names: Mapping[str, str] = {}
+        self._main: Sequence[str] = ()
         self._controls: dict[str, Control] = {}
         self._looks = SharedStyles()
         self._headings: dict[str, w.HTML] = {}
@@ -80,19 +76,24 @@ class ParameterControls(w.VBox):
             present.sort(key=lambda parameter: self._order.index(parameter.name))
         for parameter in present:
             self._defaults.setdefault(parameter.name, parameter)
-        groups = [(_title(group), group) for group in dict.fromkeys(p.group for p in present)]
+        groups = [
+            (wording.of_group(group, self.experiment), group)
+            for group in dict.fromkeys(p.group for p in present)
+        ]
         is_many = len(present) > FEW and not self._order
         parts.set_visible(self._finder, is_many)
         if is_many:
             choices = [("All", ""), *groups] if len(present) < 3 * FEW else groups
-            if list(self._group.options) != choices:
-                self._group.options, self._group.index = choices, 0
+            has_main = any(p.name in self._main for p in present)
+            parts.offer(self._group, [("Main ones", _MAIN)] * has_main + choices)
             sought, group = self._search.value.strip().lower(), self._group.value
-            present = [
-                p
-                for p in present
-                if (sought in p.name.lower() if sought else group in ("", p.group))
-            ]
+            if sought:
+                present = [p for p in present if sought in f"{p.name} {self._label(p)}".lower()]
+            elif group == _MAIN:
+                present = [p for name in self._main for p in present if p.name == name]
+                groups = []
+            else:
+                present = [p for p in present if group in ("", p.group)]
         rows, last_group = [], None
         for parameter in present[:MOST_SHOWN]:
             if parameter.group != last_group and len(groups) > 1 and not self._order:
@@ -106,16 +107,20 @@ class ParameterControls(w.VBox):
 
     def _heading(self, group: str) -> w.HTML:
         if group not in self._headings:
-            self._headings[group] = w.HTML(
-                f'<div class="kn-heading">{parts.text(_title(group))}</div>'
-            )
+            self._headings[group] = parts.heading(wording.of_group(group, self.experiment))
         return self._headings[group]
+
+    def _label(self, parameter: Parameter) -> str:
+        return wording.of_parameter(parameter, self.experiment, self._own_names)
 
     def _control(self, parameter: Parameter) -> Control:
         name = parameter.name
         if name not in self._controls:
             self._controls[name] = Control(name, self._set, self._looks)
-        self._controls[name].show(parameter.value, self._defaults[name])
+        is_span = parameter.group == "experiment" and name.endswith(("duration", "every", "settle"))
+        in_seconds = is_span and self.experiment.model.time_units == "s"
+        label = self._label(parameter)
+        self._controls[name].show(parameter.value, self._defaults[name], label, in_seconds)
         return self._controls[name]
 
     def _set(self, name: str, value: float) -> None:
@@ -136,13 +141,15 @@ class ExplorerControls(ParameterControls):
         self._refresh()
         return self
 
-    def forget(self) -> None:
-        """Take the present values as those to reset to."""
-        self._defaults = {}
+    def start_over(self, own_names: Mapping[str, str], main: Sequence[str]) -> None:
+        """For another model, with the plain names of its variables and its main parameters."""
+        self._own_names, self._main, self._search.value = own_names, main, ""
+        self.forget(list(self._defaults))
+        self._group.index = 0 if self._group.options else None
+
+    def forget(self, names: Collection[str]) -> None:
+        """Take the present values of these as those to reset to."""
+        self._defaults = {n: each for n, each in self._defaults.items() if n not in names}
         self._refresh()
         for name in self._controls.keys() - self._defaults.keys():
             self._controls.pop(name).discard()
-
-
-def _title(group: str) -> str:
-    return _TITLES.get(group, group.capitalize() if group in GROUPS else f"Input: {group}")

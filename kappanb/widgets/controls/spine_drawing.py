@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import ipywidgets as w
 
@@ -10,9 +11,19 @@ from kappanb.experiments.description.spine import Spine
 from kappanb.widgets import parts
 from kappanb.widgets.charts.panels import GREY, ORANGE
 
-WIDTH, HEIGHT, MARGIN = 310, 150, 6
-DRAWING_WIDTH = 165
-SMALLEST_VIEW = 2.2  # µm, so that the scale stays put while a slider moves
+WIDTH, HEIGHT, MARGIN = 330, 190, 5
+DRAWING_WIDTH = 210
+SMALLEST_VIEW = 1.0  # µm, so that a small head is drawn small
+DENDRITE_SHOWN = 0.5  # of the height of what stands on it
+
+
+class Box(NamedTuple):
+    """A part of the spine in the drawing."""
+
+    left: float
+    top: float
+    width: float
+    height: float
 
 
 class SpineDrawing(w.VBox):
@@ -47,35 +58,47 @@ class SpineDrawing(w.VBox):
         >>> drawing = kn.widgets.SpineDrawing(controls.experiment.spine)
         >>> controls.observe(lambda change: drawing.show(change["new"].spine), "experiment")
         """
-        self._drawing.value = (
-            f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="The spine, to scale">'
-            f"{_shapes(spine)}{_facts(spine)}</svg>"
-        )
+        self._drawing.value = drawn(spine)
 
 
-def _shapes(spine: Spine) -> str:
-    stack = [(spine.head_diameter, spine.head_length, ORANGE)]
-    if spine.neck_diameter and spine.neck_length:
-        stack.append((spine.neck_diameter, spine.neck_length, GREY))
-    if spine.dendrite:
-        stack.append((spine.dendrite.length, spine.dendrite.diameter, GREY))
-    tall = sum(height for _, height, _ in stack)
-    scale = (HEIGHT - 2 * MARGIN) / max(tall, spine.head_diameter, SMALLEST_VIEW)
-    shapes, top = [], (HEIGHT - tall * scale) / 2
-    for width, height, colour in stack:
-        shown = min(width * scale, DRAWING_WIDTH)  # a dendrite runs out of the picture
+def drawn(spine: Spine, contents: str = "") -> str:
+    """As SVG. With contents, the parts are pale."""
+    boxes, scale = boxes_of(spine)
+    shapes = []
+    for part, box in boxes.items():
+        colour = ORANGE if part == "head" and not contents else GREY
+        left, width = max(box.left, 0), min(box.width, DRAWING_WIDTH)
         shapes.append(
-            f'<rect x="{(DRAWING_WIDTH - shown) / 2 + 1:.1f}" y="{top:.1f}" width="{shown:.1f}" '
-            f'height="{height * scale:.1f}" fill="{colour}" fill-opacity="0.4" stroke="{colour}"/>'
+            f'<rect x="{left + 1:.1f}" y="{box.top:.1f}" width="{width:.1f}" '
+            f'height="{box.height:.1f}" fill="{colour}" fill-opacity="{0.1 if contents else 0.4}" '
+            f'stroke="{colour}"/>'
         )
-        top += height * scale
-    bar = 10.0 ** math.floor(math.log10(95 / scale))
-    left, base = DRAWING_WIDTH + 14, HEIGHT - 8
-    return "".join(shapes) + (
+    bar = 10.0 ** math.floor(math.log10(60 / scale))
+    left, base = DRAWING_WIDTH + 14, HEIGHT - 10
+    return (
+        f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="The spine, to scale">'
+        f'{"".join(shapes)}<g transform="translate(1)">{contents}</g>'
         f'<path d="M{left} {base}h{bar * scale:.1f}" stroke="currentColor" stroke-width="2"/>'
         f'<text x="{left + bar * scale + 5:.1f}" y="{base + 4}" fill="currentColor">'
-        f"{bar:g} µm</text>"
+        f"{bar:g} µm</text>{_facts(spine)}</svg>"
     )
+
+
+def boxes_of(spine: Spine) -> tuple[dict[str, Box], float]:
+    """And the pixels of one µm. A dendrite runs out of the picture, to the sides and below."""
+    sizes = {"head": (spine.head_diameter, spine.head_length)}
+    if spine.neck_diameter and spine.neck_length:
+        sizes["neck"] = spine.neck_diameter, spine.neck_length
+    tall = sum(height for _, height in sizes.values())
+    if spine.dendrite:
+        sizes["dendrite"] = spine.dendrite.length, spine.dendrite.diameter
+        tall += min(spine.dendrite.diameter, DENDRITE_SHOWN * tall)
+    scale = (HEIGHT - 2 * MARGIN) / max(tall, spine.head_diameter, SMALLEST_VIEW)
+    boxes, top = {}, (HEIGHT - tall * scale) / 2
+    for part, (width, height) in sizes.items():
+        boxes[part] = Box((DRAWING_WIDTH - width * scale) / 2, top, width * scale, height * scale)
+        top += height * scale
+    return boxes, scale
 
 
 def _facts(spine: Spine) -> str:
@@ -86,7 +109,7 @@ def _facts(spine: Spine) -> str:
     }
     left = DRAWING_WIDTH + 14
     return "".join(
-        f'<text x="{left}" y="{18 + 38 * row}" fill="currentColor" opacity="0.7">{name}</text>'
-        f'<text x="{left}" y="{34 + 38 * row}" fill="currentColor" font-size="14">{value}</text>'
+        f'<text x="{left}" y="{18 + 44 * row}" fill="currentColor" opacity="0.7">{name}</text>'
+        f'<text x="{left}" y="{36 + 44 * row}" fill="currentColor" font-size="15">{value}</text>'
         for row, (name, value) in enumerate(facts.items())
     )

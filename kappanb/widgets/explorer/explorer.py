@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import threading
+import math
+import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import ipywidgets as w
 
-from kappanb import arguments, examples
+from kappanb import arguments
 from kappanb.engines.engine import default_engine
 from kappanb.experiments.description import parameters as names
 from kappanb.experiments.description.fields import (
@@ -22,28 +22,31 @@ from kappanb.experiments.description.fields import (
 from kappanb.experiments.ensemble import Ensemble
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
-from kappanb.experiments.results.paired import first_trace, layout_of, traces_of
+from kappanb.experiments.results.comparing import Measured
+from kappanb.experiments.results.paired import layout_of, traces_of
 from kappanb.experiments.running.cores import usable_cores
 from kappanb.experiments.running.pool import WorkerPool
-from kappanb.experiments.running.remote import RemoteRun
 from kappanb.language.counters import PASSED_MAXIMUM
-from kappanb.language.model import Model, program_of
+from kappanb.language.model import Model, is_kappa, program_of
+from kappanb.recordings import Recording, read_recording
 from kappanb.widgets import parts
-from kappanb.widgets.charts.bars import ComplexSizes, RuleActivity
 from kappanb.widgets.charts.columns import chosen, offered
-from kappanb.widgets.charts.contact_map import ContactMap
-from kappanb.widgets.charts.equations_view import EquationsView
-from kappanb.widgets.controls.geometry_controls import GeometryControls, is_size
-from kappanb.widgets.controls.parameter_controls import ExplorerControls
-from kappanb.widgets.controls.rule_editor import ExplorerEditor
+from kappanb.widgets.charts.panels import Picture
+from kappanb.widgets.controls import setup, wording
+from kappanb.widgets.explorer.data_page import DataPage
+from kappanb.widgets.explorer.header import Header, empty
+from kappanb.widgets.explorer.kernel_watch import KernelWatch
+from kappanb.widgets.explorer.late_still import LateStill
 from kappanb.widgets.explorer.live import Live, Progress, State
 from kappanb.widgets.explorer.live_ensemble import LiveEnsemble
-from kappanb.widgets.explorer.pages import Pages
 from kappanb.widgets.explorer.saving import SavePage
-from kappanb.widgets.explorer.toolbar import Toolbar
+from kappanb.widgets.explorer.script import Extras
+from kappanb.widgets.explorer.side import Side
+from kappanb.widgets.explorer.sweep_page import SweepPage
+from kappanb.widgets.explorer.toolbar import GOING, Toolbar
 from kappanb.widgets.explorer.trace_view import TraceView
+from kappanb.widgets.explorer.views import Question, Views
 
-_GOING = (State.STARTING, State.RUNNING)
 _open: set[Live] = set()
 
 
@@ -52,8 +55,8 @@ class Explorer(w.VBox):
 
     Parameters
     ----------
-    experiment : Experiment or Model
-        A model runs alone, with no membrane.
+    experiment : Experiment or Model, optional
+        A model runs alone, with no membrane. Without either, the page is empty, to build one in.
     parameters : list of str, optional
         The dotted names of a few controls to show, in the place of all.
     columns : list of str, optional
@@ -61,12 +64,14 @@ class Explorer(w.VBox):
     seed : int
         That of the first run.
     engine : {"stochastic", "deterministic", "spatialkappa"}, optional
-        By default the stochastic one, or SpatialKappa for a model with voxels.
+        By default the stochastic one, or SpatialKappa for a model that only it can run.
+    data : DataFrame or path, optional
+        A recording, as `fit` takes it, to draw beside the traces and to fit.
 
     Raises
     ------
     ValueError
-        If there is no such parameter or column.
+        If there is no such parameter or column, or the data cannot be read.
 
     Examples
     --------
@@ -78,40 +83,51 @@ class Explorer(w.VBox):
 
     def __init__(
         self,
-        experiment: Experiment | Model,
+        experiment: Experiment | Model | None = None,
         parameters: Sequence[str] | None = None,
         *,
         columns: Sequence[str] | None = None,
         seed: int = 1,
         engine: str | None = None,
+        data: Recording | None = None,
     ) -> None:
-        if isinstance(experiment, Model):
-            experiment = Experiment(experiment, spine=None)
-        if not isinstance(experiment, Experiment):
-            raise TypeError(
-                f"Explorer needs an Experiment or a Model, not {type(experiment).__name__}"
-            )
+        experiment = _as_experiment(experiment)
         engine = engine or default_engine(experiment.model)
         check_runnable(experiment, engine)
+        columns = [columns] if isinstance(columns, str) else columns
         if not experiment.cell:  # whose columns are known only once it is built
             chosen(recorded_variables(experiment), columns)
+        if data is not None:
+            read_recording(data)
         self._asked_columns = columns if experiment.cell else None
-        self._experiment = experiment
-        self._lock = threading.RLock()
         self._progress = Progress(State.STARTING)
         self._ensemble: LiveEnsemble | None = None
         self._pool = WorkerPool(spares=max(usable_cores(), 2))
         actions = {"Run": self._run, "Pause": self._pause, "Step": self._step, "Stop": self._stop}
         self._toolbar = Toolbar(actions, arguments.count("seed", seed), engine)
-        self._message = parts.Message()
+        self._message, self._note = parts.Message(), parts.Message()
         self._offer = parts.button("Show the ensemble mean instead", self._show_mean)
-        self._view = TraceView(columns)
-        self._side = parts.styled(self._controls(parameters), "side")
-        self._main = parts.styled(self._charts(), "main")
-        body = parts.styled(w.HBox([self._side, self._main]), "body")
+        self._still = LateStill(self, lambda: self._view.picture)
+        self._view = TraceView(self._measured, self._on_draw)
+        pages = {"Data": self._data_page, "Save": self._save_page}
+        self._side = side = Side(experiment, parameters, pages, self._on_change, self._fill_side)
+        self._main = Views(self._view, self._sweep_page, lambda: side.experiment, self._ask)
+        self._header = Header(
+            side.open_experiment, lambda: side.travel(True), lambda: side.travel(False)
+        )
+        body = parts.styled(w.HBox([side, self._main]), "body")
         notice = parts.row([self._message, self._offer], "notice")
-        super().__init__([parts.style_sheet(), self._toolbar, notice, body])
+        unseen = [parts.style_sheet(), KernelWatch(), self._still.hider]
+        super().__init__([*unseen, self._header, self._toolbar, notice, self._note, body])
         parts.styled(self, "explorer")
+        parts.set_visible(self._offer, False)
+        self._view.start_over(experiment, columns or side.story.columns)
+        self._view.charts.on_pointer(side.geometry.point_at)
+        self._show_story()
+        side.turn_to_start()
+        if data is not None:
+            file = os.fspath(data) if isinstance(data, str | os.PathLike) else None
+            side.page("Data").load(data, file)
         # Running a cell again leaves its old Explorer open, whose workers would fill the memory.
         for earlier in _open:
             earlier.rest()
@@ -119,6 +135,7 @@ class Explorer(w.VBox):
         _open.add(self._live)
         for widget in (self._toolbar.seed, self._toolbar.engine):
             parts.on_value(widget, lambda _: self._launch())
+        parts.on_value(self._toolbar.pause_box, self._on_pause_time)
         for widget in (self._view.ensemble_switch, self._view.runs):
             parts.on_value(widget, lambda _: self._restart_ensemble())
         self._launch()
@@ -126,22 +143,11 @@ class Explorer(w.VBox):
     @property
     def experiment(self) -> Experiment:
         """As the controls have it. Assign one to explore that."""
-        return self._experiment
+        return self._side.experiment
 
     @experiment.setter
     def experiment(self, experiment: Experiment) -> None:
-        with self._lock:
-            self._adopt(experiment)
-            self._editor.replace_text()
-            self._asked_columns = None
-            for controls in self._sliders:
-                controls.forget()
-            if (
-                program_of(experiment.model).geometry
-                or self._toolbar.engine.value == "spatialkappa"
-            ):
-                self._toolbar.engine.value = default_engine(experiment.model)
-            self._launch()
+        self._side.open_experiment(_as_experiment(experiment))
 
     @property
     def result(self) -> Result | None:
@@ -193,117 +199,102 @@ class Explorer(w.VBox):
             self._pool.close()
             live.close()
             self._cancel_ensemble()
-            self._editor.close()
-            for page in (*self._side.pages.values(), *self._main.pages.values(), self):
+            self._still.cancel()
+            self._side.editor.close()
+            for page in (*self._side.made.values(), *self._main.made.values(), self):
+                if isinstance(page, DataPage | SweepPage):
+                    page.cancel()
                 parts.close_tree(page)
         super().close()
 
-    def _controls(self, picked: Sequence[str] | None) -> Pages:
-        experiment = self._experiment
-        if picked is None:
-            rest = ExplorerControls(experiment).restrict(lambda parameter: not is_size(parameter))
-            sliders = {"Geometry": GeometryControls(experiment), "Parameters": rest}
-            if not experiment.spine:
-                sliders = {"Parameters": rest, "Geometry": sliders["Geometry"]}
+    def _ipython_display_(self) -> None:
+        self._still.display_after(self._live.wait)
+
+    def _settings(self) -> tuple[Experiment, int, str]:
+        """With the engine of many runs, which are noisy."""
+        engine = self._toolbar.engine.value.replace("deterministic", "stochastic")
+        return self.experiment, self._toolbar.seed.value, engine
+
+    def _data_page(self) -> DataPage:
+        return DataPage(self._view, self._settings, self._side.set_values)
+
+    def _sweep_page(self) -> SweepPage:
+        return SweepPage(self._view, self._settings, self._pool, self._fill_side)
+
+    def _save_page(self) -> SavePage:
+        return SavePage(
+            self._view,
+            lambda: self.experiment,
+            self._side.open_experiment,
+            self._extras,
+            self._picture,
+        )
+
+    def _measured(self, result: Result, units: str) -> list[Measured]:
+        page: DataPage | None = self._side.made.get("Data")
+        return page.measured(result, units) if page else []
+
+    def _extras(self) -> Extras:
+        view, sweep, data = self._view, self._main.made.get("Sweep"), self._side.made.get("Data")
+        beside = view.ensemble, sweep and sweep.current(), data and data.drawn()
+        return Extras(view.chosen(), view.units.value, view.pinned, *beside)
+
+    def _picture(self) -> Picture:
+        swept = self._main.current == "Sweep" and self._main.page("Sweep").picture
+        return swept if swept and swept.panels else self._view.picture
+
+    def _show_story(self) -> None:
+        self._view.names = self._side.story.names
+        self._header.show(self._side.story, self._side.history)
+        self._note.say(self._side.note, "warning")
+
+    def _on_change(self, old: Experiment, is_another: bool) -> None:
+        experiment, engine = self.experiment, self._toolbar.engine
+        self._show_story()
+        if is_another:
+            self._asked_columns = None
+            self._view.start_over(experiment, self._side.story.columns)
+            if program_of(experiment.model).geometry or engine.value == "spatialkappa":
+                engine.value = default_engine(experiment.model)
+        elif experiment == old:
+            return
+        is_paused = self._progress.state is State.PAUSED and not is_another
+        if change := is_paused and names.live_change(old, experiment):
+            self._live.set(*change)
         else:
-            sliders = {
-                "Parameters": GeometryControls(
-                    experiment, [picked] if isinstance(picked, str) else list(picked)
-                )
-            }
-        self._sliders = list(sliders.values())
-        for controls in self._sliders:
-            controls.observe(lambda change: self._on_change(change["new"]), "experiment")
-        chooser = w.Dropdown(options=["Example…", *examples.__all__], layout={"width": "130px"})
-        parts.on_value(chooser, lambda _: self._choose(chooser))
-        self._editor = ExplorerEditor(experiment.model, self._vet, chooser)
-        self._editor.observe(
-            lambda change: self._on_change(replace(self._experiment, model=change["new"])), "model"
-        )
-        self._alone = parts.button("Run these rules without the spine", self._run_alone)
-        parts.set_visible(self._alone, False)
-        self._editor.children += (self._alone,)
-        self._saving = SavePage(
-            self._view, lambda: self._experiment, lambda e: setattr(self, "experiment", e)
-        )
-        return Pages(sliders | {"Rules": self._editor, "Save": self._saving}, self._on_turn)
+            self._launch()
 
-    def _charts(self) -> Pages:
-        self._sizes, self._activity, self._equations = (
-            ComplexSizes(),
-            RuleActivity(),
-            EquationsView(),
-        )
-        self._contacts = ContactMap(self._experiment.model)
-        self._aside = parts.Message()
-        pages = {
-            "Traces": self._view,
-            "Complexes": self._sizes,
-            "Activity": self._activity,
-            "Contact map": self._contacts,
-            "Equations": self._equations,
-        }
-        main = Pages(pages, self._on_turn)
-        main.children = [main.children[0], self._aside, main.children[1]]
-        return main
-
-    def _vet(self, model: Model) -> None:
-        parts.set_visible(self._alone, False)
-        try:
-            replace(self._experiment, model=model)
-        except ValueError:
-            parts.set_visible(self._alone, has_membrane(self._experiment))
-            raise
-
-    def _run_alone(self) -> None:
-        duration = self._experiment.duration
-        self.experiment = Experiment(self._editor.edited(), spine=None, duration=duration)
-
-    def _choose(self, chooser: w.Dropdown) -> None:
-        if name := chooser.index and chooser.value:
-            chooser.index = 0
-            self.experiment = getattr(examples, name)()
-
-    def _adopt(self, experiment: Experiment) -> None:
-        self._experiment = experiment
-        parts.set_visible(self._alone, False)
-        for controls in self._sliders:
-            controls.experiment = experiment
-        self._editor.model = experiment.model
-
-    def _on_change(self, experiment: Experiment) -> None:
-        with self._lock:
-            old = self._experiment
-            if experiment == old:
-                return
-            change = (
-                names.live_change(old, experiment) if self._progress.state is State.PAUSED else None
-            )
-            self._adopt(experiment)
-            if change:
-                self._live.set(*change)
-            else:
-                self._launch()
-
-    def _launch(self, paused: bool = False) -> None:
+    def _launch(self, pause_at: float = math.inf) -> None:
         self._cancel_ensemble()
         self._progress = Progress(State.STARTING)
         self._live.launch(
-            self._experiment, self._toolbar.seed.value, self._toolbar.engine.value, paused
+            self.experiment, self._toolbar.seed.value, self._toolbar.engine.value, pause_at
         )
 
-    def _run(self) -> None:
-        if self._progress.state is State.PAUSED:
-            self._live.resume()
+    def _run(self, anew: bool = False) -> None:
+        """With `anew`, a time to pause at that has passed is reached again from the start."""
+        try:
+            pause_at = self._toolbar.pause_time()
+        except ValueError as error:
+            self._message.say(str(error), "error")
+            return
+        state, t = self._progress[:2]
+        is_ahead = pause_at > t + self.experiment.dt * has_membrane(self.experiment) / 2 + 1e-9
+        if state is State.PAUSED and (is_ahead or not anew):
+            self._live.resume(pause_at if is_ahead else math.inf)
         else:
-            self._launch()
+            self._launch(pause_at)
+
+    def _on_pause_time(self, typed: str) -> None:
+        if typed.strip():
+            self._run(anew=True)
 
     def _pause(self) -> None:
         self._live.pause()
 
     def _step(self) -> None:
-        if self._progress.state not in (*_GOING, State.PAUSED):
-            self._launch(paused=True)
+        if self._progress.state not in (*GOING, State.PAUSED):
+            self._launch(pause_at=0.0)
         self._live.step()
 
     def _stop(self) -> None:
@@ -318,67 +309,53 @@ class Explorer(w.VBox):
             if view.ensemble and self._ensemble is None:
                 view.show_ensemble(None)
             view.show(progress.result)
-        self._toolbar.show(progress.state, progress.t, self._experiment.duration)
+        self._toolbar.show(progress.state, progress.t, self.experiment.duration)
         if progress.state is State.FAILED:
             self._message.say(progress.problem, "error")
         elif progress.state is not State.STARTING:
-            note = progress.problem or self._remark(progress.result)
-            self._message.say(note[:1].upper() + note[1:])
+            self._message.say(
+                wording.capitalised(progress.problem or self._remark(progress.result))
+            )
         lacks_twin = bool(progress.problem) and progress.state is not State.FAILED
         parts.set_visible(self._offer, lacks_twin and not view.ensemble_switch.value)
         if progress.state is State.FINISHED and self._ensemble is None:
             self._restart_ensemble()
-        if progress.state not in _GOING or (progress.result and self._main.current == "Activity"):
-            self._fill_pages()
+        if progress.state not in GOING or (progress.result and self._main.current == "Activity"):
+            self._main.fill()
 
     def _remark(self, result: Result | None) -> str:
-        experiment = self._experiment
+        experiment = self.experiment
         for trace in traces_of(result).values() if result else ():
-            for said in trace.attrs["printed"]:
+            for said in trace.attrs.get("printed", ()):
                 if PASSED_MAXIMUM in said["text"]:
-                    return f"stopped at t = {said['t']:g} ms: {said['text']}"
+                    return f"stopped at t = {wording.of_time(said['t'])}: {said['text']}"
         if result and experiment.cell:
             known = [*offered(result.experiment, layout_of(result)), *layout_of(result).columns]
             try:
                 chosen(known, self._asked_columns)
             except ValueError as error:
                 return str(error)
+        if (data := self._side.made.get("Data")) and data.problem and self._side.current != "Data":
+            return f"the data is not drawn; see Data. {data.problem}"
         is_empty = not has_membrane(experiment) and is_silent(experiment.model)
         return NOTHING_TO_RECORD if is_empty else ""
 
-    def _on_turn(self) -> None:
-        is_wide = self._side.current in ("Rules", "Save")
-        (self._side.add_class if is_wide else self._side.remove_class)("kn-wide")
-        self._fill_pages()
+    def _on_draw(self) -> None:
+        self._still.update_soon()
+        if self._view.result:
+            self._fill_side()
 
-    def _fill_pages(self) -> None:
-        """Only the pages in view, as some take time."""
-        self._aside.say("")
-        page, result = self._main.current, self.result
-        if self._side.current == "Save":
-            self._saving.show(result)
-        if page == "Contact map":
-            self._contacts.show(self._experiment.model)
-        elif page == "Activity" and result:
-            self._activity.show(first_trace(result).attrs["firings"])
-            self._aside.say(
-                "SpatialKappa does not count events by rule."
-                if result.engine == "spatialkappa"
-                else ""
-            )
-        elif page == "Complexes":
-            self._ask(RemoteRun.complexes, self._sizes)
-        elif page == "Equations":
-            self._ask(RemoteRun.equations, self._equations)
+    def _fill_side(self) -> None:
+        """Only the page in view."""
+        page = self._side.page(self._side.current)
+        if page is self._side.geometry:
+            page.show_molecules(self.result, self._view.chosen())
+        elif isinstance(page, DataPage) or (
+            isinstance(page, SavePage) and self._progress.state not in GOING
+        ):
+            page.show()
 
-    def _ask(self, question: Callable[[RemoteRun[Experiment]], Any], page: Any) -> None:
-        def answer(found: Any) -> None:
-            parts.set_visible(page, not isinstance(found, Exception))
-            if isinstance(found, Exception):
-                self._aside.say(str(found))
-            else:
-                page.show(found)
-
+    def _ask(self, question: Question, answer: Callable[[Any], None]) -> None:
         if self._live.is_resting:
             self._launch()  # which asks again when it has finished
         else:
@@ -395,17 +372,23 @@ class Explorer(w.VBox):
 
     def _restart_ensemble(self) -> None:
         self._cancel_ensemble()
-        view, toolbar = self._view, self._toolbar
-        if not view.ensemble_switch.value:
-            if view.ensemble:
-                view.show_ensemble(None)
-            return
-        engine = toolbar.engine.value.replace("deterministic", "stochastic")
-        given = self._experiment, view.runs.value, toolbar.seed.value, engine
-        self._ensemble = LiveEnsemble(*given, self._pool, self._on_ensemble)
+        if self._view.ensemble_switch.value:
+            experiment, seed, engine = self._settings()
+            given = experiment, self._view.runs.value, seed, engine
+            self._ensemble = LiveEnsemble(*given, self._pool, self._on_ensemble)
 
     def _on_ensemble(self, found: Ensemble | str) -> None:
         if isinstance(found, str):
             self._message.say(f"The ensemble failed: {found}", "error")
         else:
             self._view.show_ensemble(found)
+
+
+def _as_experiment(given: object) -> Experiment:
+    if given is None:
+        return empty()
+    if isinstance(given, Model):
+        return Experiment(given, spine=None) if is_kappa(given) else setup.alone(given)
+    if not isinstance(given, Experiment):
+        raise TypeError(f"Explorer needs an Experiment or a Model, not {type(given).__name__}")
+    return given

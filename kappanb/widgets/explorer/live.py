@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import enum
+import math
 import queue
 import threading
 import time
@@ -11,13 +12,15 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result, result_of
 from kappanb.experiments.results.paired import TRACES
 from kappanb.experiments.running import twins
 from kappanb.experiments.running.pool import BorrowedWorkers, WorkerDied, WorkerPool
 from kappanb.experiments.running.remote import RemoteRun
-from kappanb.experiments.running.whole_runs import paired
+from kappanb.experiments.running.whole_runs import mean_of_runs, paired
 
 FRAME_TIME = 0.2  # s between updates
 PIECE_TIME = 0.1  # s between looks at the orders
@@ -31,6 +34,7 @@ PATIENCE_ADVANCING, PATIENCE_STARTING = 1.0, 45.0
 class State(enum.Enum):
     STARTING = "starting"
     RUNNING = "running"
+    AVERAGING = "averaging"  # runs, whose mean stands in for the twin; it is only reported
     PAUSED = "paused"
     STOPPED = "stopped"
     FINISHED = "finished"
@@ -61,21 +65,30 @@ class Live:
         self._helper = ThreadPoolExecutor(2)
         self._stride = 1.0  # samples in the next piece
         self._problem = ""
+        self._pause_at = math.inf
+        self._needs_mean = False
+        self._mean: pd.DataFrame | None = None
         threading.Thread(target=self._serve, daemon=True).start()
 
-    def launch(self, experiment: Experiment, seed: int, engine: str, paused: bool = False) -> None:
+    def launch(
+        self, experiment: Experiment, seed: int, engine: str, pause_at: float = math.inf
+    ) -> None:
         """Start anew. A launch that a later one overtakes is dropped."""
         self.is_resting = False
         number = self._abandon(
             PATIENCE_STARTING if self.state is State.STARTING else PATIENCE_ADVANCING
         )
-        self._order(lambda: self._launch(number, experiment, seed, engine, paused))
+        self._order(lambda: self._launch(number, experiment, seed, engine, pause_at))
 
     def pause(self) -> None:
         self._order(lambda: self._switch(State.RUNNING, State.PAUSED))
 
-    def resume(self) -> None:
-        self._order(lambda: self._switch(State.PAUSED, State.RUNNING))
+    def resume(self, pause_at: float = math.inf) -> None:
+        def go_on() -> None:
+            self._pause_at = pause_at
+            self._switch(State.PAUSED, State.RUNNING)
+
+        self._order(go_on)
 
     def step(self) -> None:
         self.pause()
@@ -168,7 +181,7 @@ class Live:
         self._helper.shutdown()
 
     def _launch(
-        self, number: int, experiment: Experiment, seed: int, engine: str, paused: bool
+        self, number: int, experiment: Experiment, seed: int, engine: str, pause_at: float
     ) -> None:
         if number != self._wanted:
             return
@@ -180,20 +193,21 @@ class Live:
         )
         self._start, self.is_resting = (experiment, seed, engine), False
         self._report(Progress(State.STARTING))
-        self._stride, self._problem = 1.0, ""
+        self._stride, self._problem, self._pause_at = 1.0, "", pause_at
+        self._needs_mean, self._mean = False, None
         engines = {"noisy": engine, "deterministic": "deterministic"}
         if engine == "deterministic":
             del engines["noisy"]
         elif not twins.is_possible(experiment):
             del engines["deterministic"]
-            self._problem = "a model with voxels has no deterministic twin"
+            self._problem = "these voxels have no deterministic twin"
 
         def start(name: str) -> None:
             self._runs[name] = RemoteRun(experiment, seed, engines[name], (), self._workers, True)
 
         self._with_each(start, list(engines))
         self.state = State.RUNNING
-        if paused:
+        if not pause_at:
             self._tell(State.PAUSED)
 
     def _with_each(self, action: Callable[[str], None], names: list[str]) -> None:
@@ -203,7 +217,8 @@ class Live:
         errors = {name: outcome.exception() for name, outcome in outcomes.items()}
         for name, error in errors.items():
             if name != names[0] and isinstance(error, twins.FAULTS):
-                self._problem = twins.why_lost(error, briefly=True)
+                self._needs_mean = twins.has_stand_in(self._start[0], error)
+                self._problem = "" if self._needs_mean else twins.why_lost(error, briefly=True)
                 if twin := self._runs.pop(name, None):
                     twin.release()
             elif error:
@@ -214,7 +229,10 @@ class Live:
         began = now = time.perf_counter()
         is_over = False
         while not is_over and now < began + FRAME_TIME and self._orders.empty():
-            is_over = self._advance(self._stride)
+            is_over = self._advance(self._stride, self._pause_at)
+            if not is_over and self._now() >= self._pause_at:
+                self._tell(State.PAUSED)
+                return
             before, now = now, time.perf_counter()
             self._stride = max(self._stride * min(PIECE_TIME / (now - before), PIECE_GROWTH), 1.0)
         self._tell(State.FINISHED if is_over else State.RUNNING)
@@ -225,11 +243,14 @@ class Live:
             is_over = self._advance(STEP_SHARE * experiment.duration / experiment.interval)
             self._tell(State.FINISHED if is_over else State.PAUSED)
 
-    def _advance(self, samples: float) -> bool:
+    def _now(self) -> float:
+        return max(run.time for run in self._runs.values()) * (1 + 1e-12)
+
+    def _advance(self, samples: float, limit: float = math.inf) -> bool:
         """Whether that ends the run."""
         experiment, runs = self._start[0], self._runs
         now = max(run.time for run in runs.values())
-        end = min(now + max(round(samples), 1) * experiment.interval, experiment.duration)
+        end = min(now + max(round(samples), 1) * experiment.interval, experiment.duration, limit)
         self._with_each(
             lambda name: runs[name].advance(max(end - runs[name].time, 0.0)), list(runs)
         )
@@ -244,9 +265,17 @@ class Live:
         self._report(Progress(State.STOPPED, problem=self._problem))
 
     def _tell(self, state: State) -> None:
+        if state is State.FINISHED and self._needs_mean and self._current == self._wanted:
+            self.state, self._needs_mean = State.RUNNING, False
+            self._send(State.AVERAGING)
+            changes = self._runs["noisy"].frame.attrs["changes"]
+            self._mean = mean_of_runs(*self._start, self._workers, changes)
         self.state = state
+        self._send(state)
+
+    def _send(self, state: State) -> None:
         if self._current == self._wanted:
-            result = result_of(paired(*self._start, self._runs))
+            result = result_of(paired(*self._start, self._runs, self._mean))
             now = max(run.t for run in self._runs.values())
             self._report(Progress(state, now, result, self._problem))
 

@@ -19,6 +19,12 @@ MOST_SAMPLES = 3000
 FRAME_TIME = 0.4  # s
 
 
+def coarse(experiment: Experiment) -> Experiment:
+    """Many runs are only drawn, so they can be recorded less often, and long ones stay small."""
+    coarser = math.ceil(sample_count(experiment) / MOST_SAMPLES)
+    return replace(experiment, every=experiment.interval * coarser) if coarser > 1 else experiment
+
+
 class LiveEnsemble:
     """`report` gets the ensemble so far, or why it failed, on the job's own thread."""
 
@@ -31,10 +37,8 @@ class LiveEnsemble:
         pool: WorkerPool,
         report: Callable[[Ensemble | str], None],
     ) -> None:
-        # It is only drawn, so it can be coarse, and a long one stays small.
-        coarser = math.ceil(sample_count(experiment) / MOST_SAMPLES)
-        coarse = replace(experiment, every=experiment.interval * coarser)
-        self._job = Job(EnsembleData(coarse, {}, runs, seed, engine), twin=False, pool=pool)
+        data = EnsembleData(coarse(experiment), {}, runs, seed, engine)
+        self._job = Job(data, twin=False, pool=pool)
         self._report = report
         self._cancelled = False
         self._reported_at = 0.0

@@ -11,14 +11,17 @@ from kappanb.widgets import parts
 
 
 class Pages(w.VBox):
+    """A page may be given as a function, which makes it when it is first turned to."""
+
     def __init__(self, pages: Mapping[str, Any], on_turn: Callable[[], object]) -> None:
-        self.pages = dict(pages)
+        self._makers = dict(pages)
+        self.made = {name: page for name, page in pages.items() if isinstance(page, w.Widget)}
         self._tabs = parts.styled(w.ToggleButtons(options=list(pages)), "tabs")
-        self._holder = parts.styled(w.VBox([self.pages[self._tabs.value]]), "page")
+        self._holder = parts.styled(w.VBox([self.page(self._tabs.value)]), "page")
         super().__init__([self._tabs, self._holder])
 
         def turn(name: str) -> None:
-            self._holder.children = [self.pages[name]]
+            self._holder.children = [self.page(name)]
             on_turn()
 
         parts.on_value(self._tabs, turn)
@@ -26,3 +29,11 @@ class Pages(w.VBox):
     @property
     def current(self) -> str:
         return str(self._tabs.value)
+
+    def turn_to(self, name: str) -> None:
+        self._tabs.value = name
+
+    def page(self, name: str) -> Any:
+        if name not in self.made:
+            self.made[name] = self._makers[name]()
+        return self.made[name]

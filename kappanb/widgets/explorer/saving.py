@@ -8,15 +8,19 @@ from dataclasses import replace
 from functools import partial
 
 import ipywidgets as w
+import pandas as pd
 
 from kappanb import examples
 from kappanb.experiments import loading
 from kappanb.experiments.description.cell import cell_of, definition_of
+from kappanb.experiments.ensemble import Ensemble, data_of
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
 from kappanb.experiments.results import toml, writing
 from kappanb.widgets import parts
-from kappanb.widgets.explorer.script import script
+from kappanb.widgets.charts.panels import Picture
+from kappanb.widgets.explorer.script import Extras, script
+from kappanb.widgets.explorer.stories import STORIES, story_of
 from kappanb.widgets.explorer.trace_view import TraceView
 
 LARGEST_DOWNLOAD = 40_000_000  # bytes; it travels to the browser in one message
@@ -30,17 +34,20 @@ class SavePage(w.VBox):
         view: TraceView,
         experiment: Callable[[], Experiment],
         load: Callable[[Experiment], None],
+        extras: Callable[[], Extras],
+        picture: Callable[[], Picture],
     ) -> None:
         self._view = view
-        self._load = load
+        self._load, self._extras, self._picture = load, extras, picture
         self._experiment = experiment
-        self._offered: Result | None = None
+        self._offered: Picture | None = None
         self._link = parts.styled(w.HTML(), "link")
         self._message = parts.Message()
         self._code = parts.styled(w.HTML(), "listing")
         files: dict[str, tuple[str, str, Callable[[], bytes]]] = {
             "CSV": ("traces.csv", "text/csv", self._csv),
             "Figure": ("figure.svg", "image/svg+xml", self._figure),
+            "Python": ("experiment.py", "text/x-python", lambda: self._script().encode()),
             "Experiment": (
                 "experiment.toml",
                 "application/toml",
@@ -52,20 +59,21 @@ class SavePage(w.VBox):
             for label, file in files.items()
         ]
         upload = parts.upload("experiment", "Load experiment", ".toml", self._on_upload)
-        heading = w.HTML('<div class="kn-heading">Python for what is on screen</div>')
+        heading = parts.heading("Python for what is on screen")
         super().__init__(
             [parts.row([*buttons, upload]), self._link, self._message, heading, self._code]
         )
 
-    def show(self, result: Result | None) -> None:
-        if result is not self._offered:
+    def show(self) -> None:
+        if self._picture() is not self._offered:
             self._link.value = ""
-        code = (
-            script(result, {name: getattr(examples, name) for name in examples.__all__})
-            if result
-            else ""
-        )
+        code = self._script() if self._view.result else ""
         self._code.value = f"<pre>{parts.text(code)}</pre>"
+
+    def _script(self) -> str:
+        result, extras = self._result(), self._extras()
+        names = {story_of(each.experiment).example for each in (result, *extras.pins.values())}
+        return script(result, {n: getattr(examples, n) for n in STORIES if n in names}, extras)
 
     def _result(self) -> Result:
         if self._view.result is None:
@@ -73,19 +81,30 @@ class SavePage(w.VBox):
         return self._view.result
 
     def _csv(self) -> bytes:
-        return writing.csv_bytes(self._result().to_frame(self._view.units.value))
+        """The column "trace" tells apart the run, the pins, the ensemble and the sweep."""
+        extras = self._extras()
+        tables = [own := self._result().to_frame(extras.units)]
+        for label, pin in extras.pins.items():
+            if self._view.units_of(pin) == extras.units:
+                table = pin.to_frame(extras.units)
+                tables.append(table.assign(trace=f"{label}: " + table["trace"]))
+        for many in filter(None, (extras.ensemble, extras.sweep)):
+            tables += _statistics(many, extras.units)
+        whole = pd.concat(tables, ignore_index=True)
+        whole.attrs = {"units": {k: v for t in (*tables, own) for k, v in t.attrs["units"].items()}}
+        return writing.csv_bytes(whole)
 
     def _figure(self) -> bytes:
         from kappanb.widgets.charts import static  # matplotlib is slow to import
 
         self._result()
-        picture = self._view.picture
-        return static.draw(replace(picture, span=self._view.charts.zoomed or picture.span)).encoded(
-            "svg"
-        )
+        picture, zoomed = self._picture(), self._view.charts.zoomed
+        if zoomed and picture is self._view.picture:
+            picture = replace(picture, span=zoomed)
+        return static.draw(picture).encoded("svg")
 
     def _offer(self, name: str, media_type: str, make: Callable[[], bytes]) -> None:
-        self._offered = self._view.result
+        self._offered = self._picture()
         self._link.value = f"Making {name}…"
         try:
             data = make()
@@ -102,7 +121,8 @@ class SavePage(w.VBox):
         size = f"{len(data) / 1000:,.0f} kB"
         self._link.value = f'<a download="{name}" href="{address}">Download {name}</a> ({size})'
 
-    def _on_upload(self, name: str, content: bytes) -> None:
+    def _on_upload(self, files: parts.Files) -> None:
+        [(name, content)] = files.items()
         try:
             loaded, present = loading.experiment_from(content, name), self._experiment().cell
             if loaded.cell and present and loaded.cell.name == present.name:
@@ -113,3 +133,16 @@ class SavePage(w.VBox):
             self._message.say(f"Loaded {name}.")
         except ValueError as error:
             self._message.say(str(error), "error")
+
+
+def _statistics(many: Ensemble, units: str) -> list[pd.DataFrame]:
+    data = data_of(many)
+    runs = f"{data.requested} runs of the sweep" if data.values else f"{many.finished} runs"
+    frames = {"mean": many.mean(), "5%": many.quantile(0.05), "95%": many.quantile(0.95)}
+    tables = [
+        data.converted(frame, units).reset_index().assign(trace=f"{name} of {runs}")
+        for name, frame in frames.items()
+    ]
+    for table in tables:
+        table.attrs = {"units": data.units(units)}
+    return tables

@@ -1,31 +1,101 @@
-"""Python code that makes a result again."""
+"""Python code that makes what is on screen again."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from kappanb.experiments.description import own_inputs
 from kappanb.experiments.description.cell import Cell, definition_of
 from kappanb.experiments.description.fields import give_same_runs
+from kappanb.experiments.description.input_base import Input
+from kappanb.experiments.description.waveforms import Waveform
+from kappanb.experiments.ensemble import Ensemble, Sweep, data_of
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
 from kappanb.experiments.results.paired import first_trace
-from kappanb.language.model import Model, origin_of
+from kappanb.language.model import Model, is_kappa, options_of, origin_of
+
+Examples = Mapping[str, Callable[[], Experiment]]
+MOST_POINTS = 5000  # of a waveform that are written out
 
 
-def script(result: Result, examples: Mapping[str, Callable[[], Experiment]]) -> str:
-    lines = ["import kappanb as kn", "", *_experiment(result.experiment, examples)]
+class DrawnData(NamedTuple):
+    file: str | None  # None for a frame
+    columns: Mapping[str, str]
+    time_units: str | None
+    fitted: Sequence[str]
+
+
+class Extras(NamedTuple):
+    """What is on screen beside the result."""
+
+    columns: Sequence[str] = ()
+    units: str = "molecules"
+    pins: Mapping[str, Result] = {}
+    ensemble: Ensemble | None = None
+    sweep: Sweep | None = None
+    data: DrawnData | None = None
+
+
+def script(result: Result, examples: Examples, extras: Extras | None = None) -> str:
+    extras = extras or Extras()
+    lines, shown = ["shown = {}"] if extras.pins else [], "result"
+    for label, pin in extras.pins.items():
+        lines += [*_run(pin, examples), f"shown[{label!r}] = result", ""]
+    lines += _run(result, examples)
+    others = "**shown, " if extras.pins else ""
+    if extras.ensemble:
+        lines.append(f"ensemble = {_job(extras.ensemble, result.experiment)}")
+        others += "'ensemble': ensemble, "
+    if others:
+        shown = f"{{{others}'this run': result}}"
+    columns = f", {list(extras.columns)!r}" if extras.columns else ""
+    options = "" if extras.units == "molecules" else f", units={extras.units!r}"
+    if extras.sweep:
+        lines.append(f"sweep = {_job(extras.sweep, result.experiment)}")
+    if data := extras.data:
+        lines.append(f"data = {data.file!r}" if data.file else "# data is the Explorer's frame.")
+        timed = f", time_units={data.time_units!r}" if data.time_units else ""
+        if data.fitted:
+            given = f"{list(data.fitted)!r}, columns={_code(data.columns)}{timed}"
+            lines.append(f"fit = kn.fit(experiment, data, {given}, seed={result.seed})")
+        if any(name != variable for name, variable in data.columns.items()):
+            columns = f", {_code(data.columns)}"
+        options += f", data=data{timed}"
+    lines.append(f"kn.plot({shown}{columns}{options})")
+    imports = ["import numpy as np"] * any("np.array(" in line for line in lines)
+    return "\n".join([*imports, "import kappanb as kn", "", *lines, ""])
+
+
+def _job(ensemble: Ensemble, experiment: Experiment) -> str:
+    """It is recorded less often than a single run, and has any values that were set within that."""
+    data, before = data_of(ensemble), experiment.values
+    changed = {
+        n: value for n, value in ensemble.experiment.values.items() if value != before.get(n)
+    }
+    start = f"experiment.with_values({_code(changed)})" if changed else "experiment"
+    call = f"sweep({_code(data.values)}, " if data.values else "ensemble("
+    return f"{start}.{call}{data.requested}, seed={data.seed}{_engine(data.engine)})"
+
+
+def _engine(engine: str) -> str:
+    return "" if engine == "stochastic" else f", engine={engine!r}"
+
+
+def _run(result: Result, examples: Examples) -> list[str]:
+    lines = _experiment(result.experiment, examples)
     cell = result.experiment.cell and definition_of(result.experiment.cell)
     if cell and (changed := set(cell.values) - set(cell.defaults)):
         values = {f"cell.{name}": value for name, value in sorted(changed)}
         lines.append(f"experiment = experiment.with_values({_code(values)})")
-    engine = "" if result.engine == "stochastic" else f", engine={result.engine!r}"
     changes = first_trace(result).attrs["changes"]
     if not changes:
-        lines += [f"result = experiment.run(seed={result.seed}{engine})", "kn.plot(result)"]
-        return "\n".join(lines) + "\n"
+        return [*lines, f"result = experiment.run(seed={result.seed}{_engine(result.engine)})"]
     lines += [
         "",
         "",
@@ -46,23 +116,27 @@ def script(result: Result, examples: Mapping[str, Callable[[], Experiment]]) -> 
     lines.append(
         f"result = kn.Result(experiment, {result.seed}, {result.engine!r}, {noisy}, {twin})"
     )
-    return "\n".join([*lines, "kn.plot(result)\n"])
+    return lines
 
 
-def _experiment(
-    experiment: Experiment, examples: Mapping[str, Callable[[], Experiment]]
-) -> list[str]:
+def _experiment(experiment: Experiment, examples: Examples) -> list[str]:
     """An example with other values where that is what it is, and else the whole description."""
     values = experiment.values
     for name, make in examples.items():
         example = make()
         if example.model.text == experiment.model.text and example.values.keys() == values.keys():
-            changed = {key: value for key, value in values.items() if value != example.values[key]}
+            usual = example.values
+            changed = {key: value for key, value in values.items() if value != usual[key]}
             if experiment.every is None:
                 changed.pop("every", None)
-            if give_same_runs(example.with_values(changed), experiment):
+            is_alike = example.model.time_units == experiment.model.time_units
+            if is_alike and give_same_runs(example.with_values(changed), experiment):
                 setting = f".with_values({_code(changed)})" if changed else ""
                 return [f"experiment = kn.examples.{name}(){setting}"]
+    sources = experiment.inputs.values()
+    if any(isinstance(each, Waveform) and len(each.times) > MOST_POINTS for each in sources):
+        why = "# A waveform is too long to write out: download the Experiment beside this script."
+        return [why, 'experiment = kn.load("experiment.toml")']
     options = [
         f"    {option}," for option in _options(experiment) if not option.startswith("model=")
     ]
@@ -73,11 +147,12 @@ def _model(model: Model) -> list[str]:
     text = model.text
     is_plain = "\\" not in text and '"""' not in text and text.replace("\n", "").isprintable()
     quoted = f'"""\\\n{text.rstrip()}\n"""' if is_plain else repr(text)
-    units = "" if model.time_units == "ms" else f", time_units={model.time_units!r}"
-    lines = [
-        f"rules = {quoted}",
-        f"model = kn.Model.from_text(rules, dialect={model.dialect}{units})",
-    ]
+    options = "".join(
+        f", {name}={value!r}"
+        for name, value in options_of(model).items()
+        if not (is_kappa(model) and value == "ms")
+    )
+    lines = [f"rules = {quoted}", f"model = kn.Model.from_text(rules{options})"]
     if origin_of(model).values:
         lines.append(f"model = model.with_values({_code(dict(origin_of(model).values))})")
     if origin_of(model).switched_off:
@@ -88,12 +163,23 @@ def _model(model: Model) -> list[str]:
 
 
 def _options(part: Any) -> list[str]:
-    values = ((field, getattr(part, field.name)) for field in dataclasses.fields(part))
-    return [
-        f"{field.name}={'model' if isinstance(value, Model) else _code(value)}"
-        for field, value in values
-        if value != field.default and value != {}
-    ]
+    """The fields that are not at their defaults."""
+    options = []
+    for field in dataclasses.fields(part):
+        value = getattr(part, field.name)
+        if isinstance(value, np.ndarray):
+            points = _code(value.tolist())
+            code = points if isinstance(part, Waveform) else f"np.array({points})"
+        elif not field.init or value == field.default or value == {}:
+            continue
+        elif field.name == "inputs" and len(value) > 1:
+            code = (
+                "{\n" + "".join(f"        {n!r}: {_code(x)},\n" for n, x in value.items()) + "    }"
+            )
+        else:
+            code = "model" if isinstance(value, Model) else _code(value)
+        options.append(f"{field.name}={code}")
+    return options
 
 
 def _code(value: Any) -> str:
@@ -103,7 +189,9 @@ def _code(value: Any) -> str:
         function = name if name.isidentifier() else "build"
         return f"kn.Cell({function}, {mechanisms}rules_in={list(value.rules_in)!r})"
     if dataclasses.is_dataclass(value):
-        return f"kn.{type(value).__name__}({', '.join(_options(value))})"
+        is_own = isinstance(value, Input) and not own_inputs.is_built_in(value)
+        return f"{'' if is_own else 'kn.'}{type(value).__name__}({', '.join(_options(value))})"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {_code(item)}" for key, item in value.items()) + "}"
+    value = value.item() if isinstance(value, np.generic) else value
     return f"float('{value}')" if isinstance(value, float) and math.isinf(value) else repr(value)

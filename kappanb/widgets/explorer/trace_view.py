@@ -1,93 +1,176 @@
-"""The Explorer's charts of traces, with the choice of panels, units, a pin and an ensemble."""
+"""The Explorer's charts of traces, with the choice of panels, units, pins and an ensemble."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import ipywidgets as w
 
-from kappanb.experiments.description.fields import has_membrane
+from kappanb.experiments.description.fields import Description, has_membrane
 from kappanb.experiments.ensemble import Ensemble, data_of
 from kappanb.experiments.result import Result
+from kappanb.experiments.results.comparing import Measured
 from kappanb.experiments.results.paired import layout_of
 from kappanb.widgets import parts
-from kappanb.widgets.charts import panels
+from kappanb.widgets.charts import panels, recorded
 from kappanb.widgets.charts.bars import Histogram
-from kappanb.widgets.charts.columns import offered, unit_label
-from kappanb.widgets.charts.panels import Picture
+from kappanb.widgets.charts.columns import MOST_PANELS, offered, unit_label
+from kappanb.widgets.charts.panels import Panel, Picture
 from kappanb.widgets.charts.trace_charts import PictureCharts
+from kappanb.widgets.controls import wording
+from kappanb.widgets.explorer import pins
+from kappanb.widgets.explorer.protocol import protocol
 
 FIRST_PANELS = 4
 MOST_CHIPS = 200
+CHARTS_HEIGHT = "calc(100vh - 340px)"  # about; the style sheet fits them to the room that is left
 
 
 class TraceView(w.VBox):
-    def __init__(self, columns: Sequence[str] | None) -> None:
+    """`measured` gives the data to draw beside a result, in some units."""
+
+    def __init__(
+        self, measured: Callable[[Result, str], list[Measured]], on_draw: Callable[[], object]
+    ) -> None:
         self.result: Result | None = None
         self.picture = Picture()
         self.ensemble: Ensemble | None = None
+        self.pinned: dict[str, Result] = {}  # by their labels
+        self.names: Mapping[str, str] = {}  # plain ones, of the model's own
+        self._measured, self._on_draw = measured, on_draw
         self._band: tuple[object, Picture] = None, Picture()
-        self._pinned: Result | None = None
-        self._wanted = list(columns or ())
+        self._protocol: tuple[object, Panel | None] = None, None
+        self._pins: list[Result] = []
+        self._wanted: list[str] = []
+        self._awaited: str | None = None  # the text of a model whose panels are yet to be chosen
+        self._offered: dict[str, str] = {}  # the columns, with their chips' words
         self._lock = threading.RLock()
-        self.charts = PictureCharts(height=420)
+        self.charts = PictureCharts(height=CHARTS_HEIGHT)
         self.units = w.Dropdown(options={"molecules": "molecules", "µM": "uM"}, tooltip="Units")
-        self.units.layout.width = "100px"
-        self._pin = _toggle("Pin", "Keep this run in view, for comparison", "thumb-tack")
-        self.ensemble_switch = _toggle("Ensemble", "Add a band of many runs", "clone")
-        self.runs = w.BoundedIntText(
-            40, min=2, max=1000, description="runs", layout={"width": "105px"}
+        self.units.layout.width = "105px"
+        self._pin = parts.button("Pin", self._add_pin, "Keep this run in view", "thumb-tack")
+        self.ensemble_switch = w.ToggleButton(
+            description="Ensemble", tooltip="Add a band of many runs", icon="clone"
         )
-        self.runs.style.description_width = "30px"
-        self._chips = parts.row([], "chips")
+        self.runs = parts.styled(w.BoundedIntText(40, min=2, max=1000, description="runs"), "short")
+        self._chips, self._pin_chips = parts.row([], "chips"), parts.row([], "pins")
         self._histogram = Histogram()
         self._column = w.Dropdown(description="of")
         self._time = w.FloatSlider(description="t (ms)", readout_format=".1f")
         self.spread = parts.styled(w.VBox([self._column, self._time, self._histogram]), "spread")
         beside = parts.styled(w.HBox([self.charts, self.spread]), "beside")
-        tools = parts.row([self.units, self._pin, self.ensemble_switch, self.runs])
-        super().__init__([tools, self._chips, beside])
-        parts.on_value(self.units, lambda _: self._draw())
-        parts.on_value(self._pin, self._on_pin)
+        switch = parts.styled(self.ensemble_switch, "button")
+        tools = parts.row(
+            [self.units, self._pin, switch, self.runs, self._pin_chips, self._chips], "tools"
+        )
+        super().__init__([tools, beside])
+        parts.styled(self, "view")
+        parts.on_value(self.units, lambda _: self.draw())
+        parts.on_value(self.ensemble_switch, self._on_switch)
         for widget in (self._column, self._time):
             parts.on_value(widget, lambda _: self._draw_histogram())
-        self.show_ensemble(None)
+        self._on_switch(False)
+
+    def start_over(self, experiment: Description, columns: Sequence[str]) -> None:
+        """For another model, whose first result will have these panels and no pins."""
+        with self._lock:
+            self._awaited, self._wanted = experiment.model.text, list(columns)
 
     def show(self, result: Result) -> None:
         with self._lock:
             self.result = None  # so that nothing is drawn while the choices change
-            named = (name for name in self._wanted if name in layout_of(result).columns)
-            self._offer(list(dict.fromkeys([*_panels_of(result), *named])))
+            if is_another := result.experiment.model.text == self._awaited:
+                self._awaited, self._pins = None, []
+            own = _panels_of(result)
+            first = [name for name in self._wanted if name in (*own, *layout_of(result).columns)]
+            plain = wording.of_columns(result.experiment, self.names)
+            self._offer({n: plain.get(n, n) for n in [*first, *own]}, is_another)
             self.units.disabled = not has_membrane(result.experiment)
             if self.units.disabled:
                 self.units.value = "molecules"
             self.result = result
-            self._draw()
+            self.draw()
 
     def show_ensemble(self, ensemble: Ensemble | None) -> None:
         with self._lock:
+            ensemble = ensemble if self.ensemble_switch.value else None  # it may come late
             self.ensemble = None
             parts.set_visible(self.spread, ensemble is not None)
             if ensemble is not None:
                 self._offer_times(ensemble)
             self.ensemble = ensemble
-            self._draw()
+            self.draw()
 
-    def _offer(self, columns: list[str]) -> None:
-        old = self._chips.children
-        if [chip.description for chip in old] == columns[:MOST_CHIPS]:
+    def chosen(self) -> list[str]:
+        with self._lock:
+            chips = zip(self._offered, self._chips.children, strict=True)
+            return [name for name, chip in chips if chip.value]
+
+    def include(self, columns: Sequence[str]) -> None:
+        with self._lock:
+            for name, chip in zip(self._offered, self._chips.children, strict=True):
+                chip.value = chip.value or name in columns
+
+    def titled(self, shown: Picture) -> Picture:
+        def title(name: str) -> str:
+            plain = self._offered.get(name, name)
+            return (
+                plain
+                if name == plain or name.lower() in plain.lower().split()
+                else f"{plain} · {name}"
+            )
+
+        return replace(shown, panels=[p._replace(title=title(p.name)) for p in shown.panels])
+
+    def draw(self) -> None:
+        with self._lock:
+            if (result := self.result) is None:
+                return
+            measured = self._measured(result, self.units_of(result))  # which may add panels
+            shown = self._picture_of(result)
+            shown = recorded.with_data(shown, measured) if measured else shown
+            self._label_pins(result)
+            for (label, pin), look in reversed(
+                list(zip(self.pinned.items(), pins.LOOKS, strict=False))
+            ):
+                shown = shown.beneath(self._picture_of(pin).restyled(label, look))
+            if self.ensemble:
+                key = self.ensemble, self.chosen(), self.units.value
+                if key != self._band[0]:
+                    self._band = key, self._picture_of(self.ensemble)
+                    self._draw_histogram()
+                shown = shown.beneath(self._band[1])
+            shown = self.titled(shown)
+            if (run := (result.experiment, result.seed)) != self._protocol[0]:
+                self._protocol = run, protocol(*run)
+            if self._protocol[1]:
+                shown.panels.append(self._protocol[1])
+            self.picture = shown
+            self.charts.draw(shown)
+        self._on_draw()
+
+    def units_of(self, data: Result | Ensemble) -> str:
+        return str(self.units.value) if has_membrane(data.experiment) else "molecules"
+
+    def _offer(self, columns: dict[str, str], is_another: bool) -> None:
+        """Panels stay through an edit of the rules, and a new observable joins them."""
+        columns = dict(list(columns.items())[:MOST_CHIPS])
+        if list(columns.items()) == list(self._offered.items()) and not is_another:
             return
-        # Panels stay through an edit of the rules, but not into another model.
-        chosen = self._chosen() if old else self._wanted
-        if not chosen or not set(chosen) <= set(columns):
-            chosen = columns[:FIRST_PANELS]
-        chips = [w.ToggleButton(name in chosen, description=name) for name in columns[:MOST_CHIPS]]
+        new = [name for name in columns if name not in self._offered][:MOST_PANELS]
+        chosen = [n for n in (self._wanted if is_another else self.chosen() + new) if n in columns]
+        chosen = chosen or list(columns)[:FIRST_PANELS]
+        chips = [
+            w.ToggleButton(name in chosen, description=words, tooltip=name)
+            for name, words in columns.items()
+        ]
         for chip in chips:
-            parts.on_value(parts.styled(chip, "chip"), lambda _: self._draw())
-        self._chips.children = chips
-        for chip in old:
-            parts.close_tree(chip)
+            parts.on_value(parts.styled(chip, "chip"), lambda _: self.draw())
+        self._offered = columns
+        parts.replace_children(self._chips, chips)
 
     def _offer_times(self, ensemble: Ensemble) -> None:
         experiment = ensemble.experiment
@@ -101,56 +184,53 @@ class TraceView(w.VBox):
             if self._column.value is not None:
                 self._time.value = ensemble.mean()[self._column.value].fillna(0).idxmax()
 
-    def _chosen(self) -> list[str]:
-        return [chip.description for chip in self._chips.children if chip.value]
+    def _on_switch(self, is_on: bool) -> None:
+        parts.set_visible(self.runs, is_on)
+        if not is_on:
+            self.show_ensemble(None)
 
-    def _on_pin(self, is_on: bool) -> None:
-        self._pinned = self.result if is_on else None
-        self._draw()
-
-    def _draw(self) -> None:
+    def _add_pin(self) -> None:
         with self._lock:
-            if self.result is None:
-                return
-            shown = self._picture_of(self.result)
-            if self._pinned:
-                shown = shown.beneath(
-                    self._picture_of(self._pinned).restyled("pinned", panels.PINNED)
-                )
-            if self.ensemble:
-                key = self.ensemble, self._chosen(), self.units.value
-                if key != self._band[0]:
-                    self._band = key, self._picture_of(self.ensemble)
-                    self._draw_histogram()
-                shown = shown.beneath(self._band[1])
-            self.picture = shown
-            self.charts.draw(shown)
+            if self.result is not None and self.result not in self._pins:
+                self._pins.append(self.result)
+                self.draw()
+
+    def _remove_pin(self, pin: Result) -> None:
+        with self._lock:
+            self._pins = [each for each in self._pins if each is not pin]
+            self.draw()
+
+    def _label_pins(self, now: Result) -> None:
+        labels = pins.labels(self._pins, now, self.names) if self._pins else []
+        pinned = dict(zip(labels, self._pins, strict=True))
+        self._pin.disabled = len(pinned) == len(pins.LOOKS)
+        if pinned != self.pinned:
+            self.pinned = pinned
+            chips = [
+                parts.button(label, partial(self._remove_pin, pin), f"Unpin {label}", "times")
+                for label, pin in pinned.items()
+            ]
+            parts.replace_children(self._pin_chips, chips)
 
     def _picture_of(self, data: Result | Ensemble) -> Picture:
         if isinstance(data, Result):
             known = [*_panels_of(data), *layout_of(data).columns]
         else:
             known = data_of(data).columns
-        columns = [name for name in self._chosen() if name in known]
-        return panels.picture(data, columns, self._units_of(data))
-
-    def _units_of(self, data: Result | Ensemble) -> str:
-        return str(self.units.value) if has_membrane(data.experiment) else "molecules"
+        columns = [name for name in self.chosen() if name in known]
+        return panels.picture(data, columns, self.units_of(data))
 
     def _draw_histogram(self) -> None:
         ensemble, name = self.ensemble, self._column.value
         if ensemble is not None and ensemble.runs is not None and name is not None:
             times = ensemble.runs.index.unique("t")
-            t, units = times[abs(times - self._time.value).argmin()], self._units_of(ensemble)
+            t, units = times[abs(times - self._time.value).argmin()], self.units_of(ensemble)
             at_t = ensemble.runs[ensemble.runs.index.get_level_values("t") == t]
             runs = data_of(ensemble).converted(at_t, units)
             unit = unit_label(data_of(ensemble).units(units)[name])
-            self._histogram.show(runs[name], f"{name}{unit and f' ({unit})'} at {t:g} ms")
+            label = f"{name}{unit and f' ({unit})'} at {wording.of_time(t)}"
+            self._histogram.show(runs[name], label)
 
 
 def _panels_of(result: Result) -> list[str]:
     return list(offered(result.experiment, layout_of(result)))
-
-
-def _toggle(label: str, tooltip: str, icon: str) -> w.ToggleButton:
-    return parts.styled(w.ToggleButton(description=label, tooltip=tooltip, icon=icon), "button")

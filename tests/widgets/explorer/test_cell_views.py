@@ -55,7 +55,7 @@ def test_the_explorer_steers_the_function(spiny):
         sizes = kn.widgets.ComplexSizes()
         sizes.show(pd.DataFrame({"segment": ["a", "b"], "kappa": "A()", "size": 1, "count": 4}))
         assert "8  A()" in sizes._caption.value
-        explorer._sliders[0]._set("cell.spines", 2.0)
+        explorer._side.sliders[0]._set("cell.spines", 2.0)
         fewer = spiny.with_values({"cell.spines": 2})
         assert explorer.wait().noisy.equals(fewer.run(seed=1, twin=False).noisy)
     finally:

@@ -10,7 +10,8 @@ def test_an_explorer_with_a_few_parameters_and_of_a_bare_model(pump):
     before = len(ipywidgets.widgets.widget._instances)
     explorer = kn.Explorer(pump, parameters=["k2"], columns=["P"], seed=3)
     assert explorer.wait(120).noisy.equals(pump.run(seed=3).noisy)
-    assert len(explorer._sliders[0]._list.children) == len(explorer._view.charts.figures) == 1
+    assert len(explorer._side.sliders[0]._list.children) == 1
+    assert [panel.name for panel in explorer._view.picture.panels] == ["P", "Inputs"]
     explorer.close()
     assert len(ipywidgets.widgets.widget._instances) < before + 100
     bare = kn.Explorer(pump.model)
@@ -26,8 +27,8 @@ def test_a_new_explorer_puts_the_finished_ones_to_rest(pump):
     held = [run.worker for run in first._live._runs.values()]
     second = kn.Explorer(pump)
     until(lambda: not any(worker.is_alive for worker in held))
-    first._main._tabs.value = "Complexes"
-    until(lambda: "kinds of complex" in first._sizes._caption.value)
+    first._main.turn_to("Complexes")
+    until(lambda: "kinds of complex" in first._main.page("Complexes")._caption.value)
     assert first.result.noisy.equals(before)
     first.close()
     second.close()

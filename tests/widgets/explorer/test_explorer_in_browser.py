@@ -1,6 +1,7 @@
 """The Explorer, worked by hand in JupyterLab and in Voilà. Plotted data is read back from d3."""
 
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -40,8 +41,8 @@ def screen(opened, pump):
     opened.click("Traces")
     opened.click("Rules")
     opened.click("Text")
-    opened.choose("calcium_pump")
-    opened.click("Geometry")
+    opened.click("Calcium pump")
+    opened.click("Spine")
     shows(opened, pump.run(seed=1))
     opened.status("finished at 30 ms")
     return opened
@@ -80,7 +81,9 @@ def test_controls_and_charts_are_in_view_together(screen):
     boxes = [screen.root.locator(part).bounding_box() for part in (".kn-side", ".kn-main")]
     assert boxes[0]["x"] + boxes[0]["width"] <= boxes[1]["x"]
     assert boxes[1]["x"] + boxes[1]["width"] <= 1280
-    assert screen.root.bounding_box()["height"] < 640
+    assert 700 < screen.root.bounding_box()["height"] < 900
+    last = screen.root.locator(".kn-stack .kn-figure").last.bounding_box()
+    assert last["y"] + last["height"] == pytest.approx(boxes[1]["y"] + boxes[1]["height"], abs=12)
 
 
 def test_twenty_quick_moves_end_on_the_last(screen, pump):
@@ -92,7 +95,7 @@ def test_twenty_quick_moves_end_on_the_last(screen, pump):
 
 def test_a_neck_and_a_dendrite(screen, pump):
     screen.root.get_by_label("neck").check()
-    screen.root.get_by_label("dendrite").check()
+    screen.root.get_by_label("dendrite", exact=True).check()
     screen.type("dendrite.length", 20)
     spine = kn.Spine(neck_diameter=0.1, neck_length=1, dendrite=kn.Dendrite(20))
     shows(screen, replace(pump, spine=spine).run(seed=1), V, "v")
@@ -120,6 +123,8 @@ def test_an_error_keeps_the_plot_and_the_text(screen, pump):
     screen.edit("P(x[.]) ->", "P(y[.]) ->")
     screen.says("Line 12, column 21: agent 'P' has no site 'y'")
     assert "P(y[.])" in screen.root.locator("textarea").input_value()
+    expect(screen.root.locator(".kn-faulty .kn-line-number")).to_have_text("12")
+    expect(screen.root.locator(".kn-faulty .kn-word-agent")).to_have_text(["ca", "P", "ca", "P"])
     shows(screen, pump.run(seed=1))
 
 
@@ -137,7 +142,7 @@ def test_names_are_text(screen):
     screen.edit("%obs: 'P'", f"%obs: 'P{HOSTILE}'")
     screen.click("Switches")
     screen.says(HOSTILE)
-    for side, main in [("Parameters", "Equations"), ("Save", "Activity"), ("Geometry", "Traces")]:
+    for side, main in [("Parameters", "Equations"), ("Save", "Activity"), ("Spine", "Traces")]:
         screen.click(side)
         screen.click(main)
         expect(screen.root.locator(".kn-main")).to_contain_text(HOSTILE[:15])
@@ -160,8 +165,12 @@ def test_the_other_views(screen, pump):
 
 
 def test_step_pause_set_and_continue(screen, pump, tmp_path):
-    for _ in range(25):
-        screen.click("Step")
+    pause_at = screen.root.get_by_label("Pause at")
+    pause_at.fill("7.2")
+    pause_at.press("Enter")
+    screen.status("paused at 7.2 ms")
+    pause_at.fill("")
+    screen.click("Step")
     screen.status("paused at 7.5 ms")
     screen.click("Parameters")
     screen.type("k2", 2)
@@ -202,13 +211,14 @@ def test_units_panels_and_the_pin(screen, pump, thin):
     screen.type("spine.head_diameter", 0.2)
     screen.choose("µM")
     screen.chip("ica")
-    for label, experiment in {"pinned": pump, "noisy": thin}.items():
+    for label, experiment in {"Head diameter 1 µm": pump, "noisy": thin}.items():
         table = experiment.run(seed=1).to_frame("uM").query("trace == 'noisy'").set_index("t")
         screen.shows(1, label, table["ca"])
-    screen.says("ca (µM)")
+    screen.says("Free calcium · ca (µM)")
     screen.chip("ica")
     screen.choose("molecules")
-    screen.click("Pin")
+    screen.press("Unpin Head diameter 1 µm")
+    until(lambda: not len(screen.line(CA, "Head diameter 1 µm")))
 
 
 def test_the_band_and_the_histogram(screen, thin):
@@ -228,9 +238,8 @@ def test_the_band_and_the_histogram(screen, thin):
 def test_an_upload_without_a_twin(screen, tmp_path):
     (tmp_path / "polymer.ka").write_bytes(POLYMER.encode("utf-16"))
     screen.click("Rules")
-    screen.upload("Upload .ka", tmp_path / "polymer.ka")
-    screen.says("the ion 'ca' is no agent of the model")
-    screen.click("Run these rules without the spine")
+    screen.upload("Upload", tmp_path / "polymer.ka")
+    screen.says("These rules run alone")
     screen.says("so there is no deterministic twin")
     screen.click("Show the ensemble mean instead")
     alone = kn.Experiment(model(POLYMER), spine=None)
@@ -251,12 +260,90 @@ def test_downloads_and_loading_again(screen, pump, thin, tmp_path):
     assert "<svg" in screen.download("Figure", "figure.svg", tmp_path).read_text()
     saved = screen.download("Experiment", "experiment.toml", tmp_path)
     assert kn.load(saved) == thin
-    screen.click("Geometry")
+    screen.click("Spine")
     screen.type("spine.head_diameter", 1)
     shows(screen, pump.run(seed=1))
     screen.click("Save")
     screen.upload("Load experiment", saved)
     shows(screen, result)
+
+
+BUFFER = """%agent: ca(x)
+%agent: B(x)
+%var: 'vol' 1
+'bind' ca(x[.]), B(x[.]) <-> ca(x[1]), B(x[1]) @ 100 / (602214 * 'vol'), 0.5
+ca(x[.])- @ 0.3
+%obs: 'free' |ca(x[.])|
+%obs: 'bound' |B(x[_])|
+"""
+
+
+def test_a_buffer_with_bursts_is_built_from_an_empty_page(screen):
+    screen.click("New")
+    screen.says("A new model")
+    screen.root.locator("textarea").fill(BUFFER)
+    screen.says("3 rules in Kappa 4 on ca and B, in a spine")
+    screen.click("Spine")
+    screen.type("spine.head_diameter", 0.3)
+    screen.root.get_by_label("neck").check()
+    screen.click("Setup")
+    screen.type("duration", 150)
+    screen.add("ions", "ca")
+    screen.says("valence 2, 2 mM outside")
+    screen.add("initial amounts", "B", mM=0.05)
+    screen.add("diffusion", "ca", **{"µm²/ms": 0.22})
+    screen.add("inputs", "Synapse")
+    bursts = {"Spikes": 4, "Spike interval (ms)": 5, "Bursts": 3, "Burst interval (ms)": 40}
+    screen.fill({"Name": "theta", **bursts, "Ion fraction": "a lot"})
+    screen.click("Add this input")
+    screen.says("Ion fraction must be a number")
+    screen.fill({"Ion fraction": 0.05})
+    screen.click("Add this input")
+    train = kn.Train(start=5, count=4, interval=5, bursts=3, burst_interval=40)
+    expected = kn.Experiment(
+        model(BUFFER),
+        spine=kn.Spine(0.3, neck_diameter=0.1, neck_length=1),
+        ions={"ca": 2},
+        initial={"B": 0.05},
+        diffusion={"ca": 0.22},
+        inputs={"theta": kn.Synapse(train, release_rate=0, ion_fraction=0.05)},
+        duration=150,
+    ).run(seed=1)
+    assert expected.noisy["bound"].max() > 100
+    shows(screen, expected, 3, "bound")
+    screen.status("finished at 150 ms")
+    exported = reproduced(screen)
+    assert exported.noisy.equals(expected.noisy)
+    assert exported.deterministic.equals(expected.deterministic)
+    for panel, column in enumerate(["v", "ica", "free", "bound"]):
+        shows(screen, exported, panel, column)
+    [ticks] = screen.page.evaluate(browser.PLOTTED)[4].values()
+    assert [t for t, height in ticks if height > 0.5] == train.spikes(150).tolist()
+
+
+def test_the_drawing_follows_the_pointer(screen, thin):
+    screen.type("spine.head_diameter", 0.2)
+    shows(screen, result := thin.run(seed=1))
+    screen.point_at(0.33)
+    table = screen.root.locator(".kn-drawing table")
+    expect(table).to_contain_text(re.compile(r"Molecules at (9|10)\."))
+    t, calcium = re.search(r"at (\S+) ms.*calcium\s+(\d+)", table.inner_text(), re.S).groups()
+    assert int(calcium) == result.noisy["ca"].loc[float(t)] > 200
+    dots = screen.root.locator(".kn-dots").last.get_attribute("d")
+    assert dots.count("M") == int(calcium)
+
+
+def test_a_busy_kernel_marks_the_plot_as_out_of_date(screen, thin):
+    [kernel] = descendants(screen.server, "ipykernel_launcher")[-1:]
+    kernel.suspend()  # as deaf as while another cell runs, on a host without subshells too
+    try:
+        screen.type("spine.head_diameter", 0.2)
+        expect(screen.root).to_have_attribute("data-waiting", "")
+        expect(screen.root.locator(".kn-status")).to_have_text("", use_inner_text=True)
+    finally:
+        kernel.resume()
+    expect(screen.root).not_to_have_attribute("data-waiting", "")
+    shows(screen, thin.run(seed=1))
 
 
 RECORD_STATUS = """status => {
@@ -268,11 +355,11 @@ RECORD_STATUS = """status => {
 
 def test_the_camkii_example_streams_and_zooms(screen):
     screen.root.locator(".kn-status").evaluate(RECORD_STATUS)
-    screen.click("Rules")
-    screen.choose("camkii_spine")
-    screen.click("Geometry")
-    screen.status("finished at 6000")
+    screen.click("CaMKII in a spine")
+    screen.status("finished at 6 s")
     assert sum("running" in text for text in screen.page.evaluate("[...window.statuses]")) >= 3
+    expect(screen.root.locator(".kn-lanes .tick")).to_contain_text([*"0123456"])
+    assert "1000" not in screen.root.locator(".kn-lanes").inner_text()
     whole = kn.examples.camkii_spine().run(seed=1)
     shows(screen, whole, V, "v")
     line = screen.line(V, "noisy")
@@ -333,13 +420,11 @@ def test_a_runaway_run_gives_way_and_a_dead_worker_is_replaced(screen, pump):
     shows(screen, pump.run(seed=1))
 
 
-@pytest.mark.usefixtures("spatialkappa")
 def test_voxels_as_a_heat_map(screen):
-    screen.click("Rules")
-    screen.choose("calcium_spread")
+    screen.click("Calcium spread")
     screen.status("finished at 10 ms")
-    result = kn.examples.calcium_spread().run(seed=1, engine="spatialkappa")
-    shows(screen, result)
+    result = kn.examples.calcium_spread().run(seed=1)
+    shows(screen, result, 0)
     screen.says(f"calcium by head voxel: 0 (dark) to {result.voxels['count'].max():g} molecules")
 
 

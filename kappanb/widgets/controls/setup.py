@@ -1,0 +1,95 @@
+"""An experiment's ions, amounts and inputs as a list. What other rules have no use for is set
+aside, and comes back when they have."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+from kappanb.experiments.description.fields import MEMBRANE_ONLY
+from kappanb.experiments.experiment import Experiment
+from kappanb.language.diagnostics import KappaError
+from kappanb.language.model import MS_PER_UNIT, Model, program_of
+
+_KINDS = {
+    "ions": "the ion",
+    "outside": "the outer concentration of",
+    "initial": "the initial amount of",
+    "diffusion": "the diffusion of",
+    "inputs": "the input",
+}
+_FIELDS = [field.name for field in fields(Experiment) if field.name in _KINDS]
+
+
+class Item(NamedTuple):
+    field: str
+    name: str
+    value: Any
+    lack: str = ""  # why it is set aside
+
+    def __str__(self) -> str:
+        return f"{_KINDS[self.field]} '{self.name}'"
+
+
+class Setup(NamedTuple):
+    experiment: Experiment
+    aside: tuple[Item, ...] = ()
+
+    def changed(
+        self, add: Sequence[Item] = (), remove: Iterable[tuple[str, str]] = (), **others: Any
+    ) -> Setup:
+        """`others` are fields of the experiment. It raises ValueError if they, or what is added,
+        cannot be had."""
+        items = {item[:2]: item for item in (*self.aside, *items_of(self.experiment))}
+        for key in remove:
+            items.pop(key, None)
+        items |= {item[:2]: item for item in add}
+        if not program_of(others.get("model", self.experiment.model)).geometry:
+            others["entry"] = None
+        if "spine" in others and not (others["spine"] or others.get("cell", self.experiment.cell)):
+            others |= {name: getattr(Experiment, name) for name in (*MEMBRANE_ONLY, "entry")}
+
+        def made_of(chosen: Iterable[tuple[str, str]]) -> Experiment:
+            held = [item for key, item in items.items() if key in chosen]
+            given: dict[str, Any] = {
+                f: {i.name: i.value for i in held if i.field == f} for f in _FIELDS
+            }
+            return replace(self.experiment, **given, **others)
+
+        try:
+            return Setup(made_of(items))
+        except ValueError:
+            experiment, kept, lacks = (
+                made_of(()),
+                list[tuple[str, str]](),
+                dict[tuple[str, str], str](),
+            )
+        for _ in items:  # one may need another, which comes later
+            before, lacks = len(kept), {}
+            for key in [key for key in items if key not in kept]:
+                try:
+                    experiment = made_of([*kept, key])
+                    kept.append(key)
+                except ValueError as error:
+                    lacks[key] = error.cause if isinstance(error, KappaError) else str(error)
+            if len(kept) == before:
+                break
+        for item in add:
+            if item[:2] in lacks:
+                raise ValueError(lacks[item[:2]])
+        return Setup(experiment, tuple(items[key]._replace(lack=why) for key, why in lacks.items()))
+
+
+def items_of(experiment: Experiment) -> list[Item]:
+    return [
+        Item(field, name, dict(value) if isinstance(value, Mapping) else value)
+        for field in _FIELDS
+        for name, value in getattr(experiment, field).items()
+    ]
+
+
+def alone(model: Model) -> Experiment:
+    """For as long as its file suggests, or else 30 of its units of time."""
+    duration = program_of(model).duration or Experiment.duration * MS_PER_UNIT[model.time_units]
+    return Experiment(model, spine=None, duration=duration)

@@ -1,0 +1,207 @@
+"""A recording to draw beside the traces, and to fit the twin to."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import ipywidgets as w
+import pandas as pd
+
+from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.fitting.fit import fitted
+from kappanb.experiments.fitting.outcome import Fit
+from kappanb.experiments.result import Result
+from kappanb.experiments.results import comparing
+from kappanb.experiments.results.comparing import Measured
+from kappanb.experiments.results.paired import layout_of
+from kappanb.recordings import read_recording
+from kappanb.widgets import parts
+from kappanb.widgets.charts import recorded
+from kappanb.widgets.controls.input_form import entry
+from kappanb.widgets.explorer.live_ensemble import FRAME_TIME
+from kappanb.widgets.explorer.script import DrawnData
+from kappanb.widgets.explorer.sweep_page import parameter_choices
+from kappanb.widgets.explorer.trace_view import TraceView
+
+MOST_MENUS = 12  # further columns go by their names alone
+_TIME_UNITS = {"as the header says": None, "in ms": "ms", "in s": "s", "in min": "min"}
+
+
+class DataPage(w.VBox):
+    """`settings` gives the experiment and the seed. `adopt` gets the values of a fit."""
+
+    def __init__(
+        self,
+        view: TraceView,
+        settings: Callable[[], tuple[Experiment, int, str]],
+        adopt: Callable[[Mapping[str, float], str], object],
+    ) -> None:
+        self._view, self._settings, self._adopt = view, settings, adopt
+        self._source: Any = None
+        self._file: str | None = None
+        self._recording: pd.DataFrame | None = None
+        self._picked: dict[str, str] = {}  # by the user: what a column of the data stands for
+        self._columns: dict[str, str] = {}  # all that stand for something
+        self._measured: tuple[object, list[Measured]] = None, []
+        self._fitting: threading.Event | None = None  # set to stop it
+        self._fitted: list[str] = []
+        upload = parts.upload("data", "Load data", ".csv,.tsv,.txt,.dat", self._on_upload)
+        self._remove = parts.button("Remove", lambda: self.load(None, None), "Remove the data")
+        self._about = parts.remark("")
+        self._time_units = entry(w.Dropdown(options=_TIME_UNITS), "Its times are")
+        self._menus, self._message = w.VBox(), parts.Message()
+        self._parameters = parts.styled(w.SelectMultiple(rows=8), "fill")
+        self._button = parts.button("Fit", self._on_button, "Fit the twin to the data")
+        self._button.button_style = "primary"
+        self._outcome, self._notes = w.HTML(), parts.Message()
+        hint = parts.remark("The parameters to fit; hold Ctrl or ⌘ for several.")
+        self._fit_part = w.VBox(
+            [parts.heading("Fit"), hint, self._parameters, parts.row([self._button]), self._outcome]
+        )
+        top = [parts.row([upload, self._remove]), self._about, self._time_units]
+        super().__init__([*top, self._menus, self._message, self._fit_part, self._notes])
+        parts.on_value(self._time_units, lambda _: self._read())
+        self._read()
+
+    def load(self, source: Any, file: str | None) -> None:
+        self._source, self._file, self._picked = source, file, {}
+        self._read()
+
+    def show(self) -> None:
+        choices, box = parameter_choices(self._settings()[0], self._view), self._parameters
+        if tuple(choices) != box.options:
+            before, box.options = box.value, choices
+            box.value = [name for _, name in choices if name in before]
+
+    def measured(self, result: Result, units: str) -> list[Measured]:
+        if (recording := self._recording) is None:
+            return []
+        layout = layout_of(result)
+        own = layout.units(result.experiment, "molecules")
+        key = id(recording), own, layout.volumes, units, dict(self._picked)
+        if key != self._measured[0]:
+            self._measured, before = (key, []), self._columns
+            self._match(recording, own)
+            self.problem = (
+                "" if self._columns else "Say which column each of the data's stands for."
+            )
+            try:
+                if self._columns:
+                    found = recorded.measured_in(result, recording, units, self._columns)
+                    self._measured = key, found
+                    if self._columns != before:
+                        self._view.include([each.variable for each in found])
+            except ValueError as error:
+                self.problem = str(error)
+            self._message.say(self.problem, "error")
+        return self._measured[1]
+
+    def drawn(self) -> DrawnData | None:
+        if self._recording is None or not self._measured[1]:
+            return None
+        return DrawnData(self._file, self._columns, self._time_units.value, self._fitted)
+
+    def cancel(self) -> None:
+        if fitting := self._fitting:
+            fitting.set()
+
+    def _on_upload(self, files: parts.Files) -> None:
+        [(name, content)] = files.items()
+        self.load(content, name)
+
+    def _read(self) -> None:
+        self._recording, self._measured, self._fitted, self._columns = None, (None, []), [], {}
+        self._outcome.value = self.problem = ""  # why it is not drawn
+        for message in (self._message, self._notes):
+            message.say("")
+        about = "A CSV file with a column of times. It is drawn beside the traces."
+        if self._source is not None:
+            try:
+                self._recording = read_recording(self._source, time_units=self._time_units.value)
+                about = f"{self._file or 'The data'} has {len(self._recording):,} rows."
+            except ValueError as error:
+                self._message.say(
+                    str(error).replace("the data", self._file or "the data", 1), "error"
+                )
+        self._about.value = parts.text(about)
+        for widget in (self._remove, self._time_units):
+            parts.set_visible(widget, self._source is not None)
+        for widget in (self._menus, self._fit_part):
+            parts.set_visible(widget, self._recording is not None)
+        self._view.draw()
+
+    def _match(self, recording: pd.DataFrame, own: Mapping[str, str]) -> None:
+        known, self._columns = [name for name in own if name != "t"], {}
+        for name in recording.columns:
+            if (picked := self._picked.get(name)) in known:
+                self._columns[name] = str(picked)
+            elif picked != "":
+                with contextlib.suppress(ValueError):
+                    [found], _ = comparing.compared(recording[[name]], own)
+                    self._columns[name] = found.variable
+        options = [("nothing", ""), *((name, name) for name in known)]
+        menus = [
+            entry(w.Dropdown(options=options, value=self._columns.get(name, "")), f"{name} is")
+            for name in recording.columns[:MOST_MENUS]
+        ]
+        for name, menu in zip(recording.columns, menus, strict=False):
+            parts.on_value(menu, lambda chosen, name=name: self._pick(name, chosen))  # type: ignore[misc]
+        parts.replace_children(self._menus, menus)
+
+    def _pick(self, name: str, variable: str) -> None:
+        self._picked[name] = variable
+        self._view.draw()
+
+    def _on_button(self) -> None:
+        if self._fitting:
+            self.cancel()
+        elif not self._parameters.value or not self._columns:
+            self._notes.say("Choose a parameter, and a column of the data to fit it to.", "error")
+        else:
+            self._fitting, self._button.description = threading.Event(), "Stop the fit"
+            self._notes.say("Fitting…")
+            threading.Thread(target=self._fit, args=[self._fitting], daemon=True).start()
+
+    def _fit(self, stopped: threading.Event) -> None:
+        (experiment, seed, _), names = self._settings(), list(self._parameters.value)
+        said_at = 0.0
+
+        def on_step(runs: int, best: dict[str, float]) -> None:
+            nonlocal said_at
+            if stopped.is_set():
+                raise KeyboardInterrupt
+            if time.perf_counter() > said_at + FRAME_TIME:
+                said_at = time.perf_counter()
+                values = ", ".join(f"{name} = {value:.4g}" for name, value in best.items())
+                self._notes.say(f"{runs} runs. {values}")
+
+        try:
+            given = {"columns": self._columns, "seed": seed, "on_step": on_step}
+            fit = fitted(experiment, self._recording, names, **given)  # type: ignore[arg-type]
+            self._outcome.value, notes = _table(fit), fit.notes
+            if self._settings()[0] == experiment:
+                self._fitted = names
+                self._adopt(fit.values, "the fit")
+            else:
+                notes = ["The experiment has changed since, so these values are not set.", *notes]
+            self._notes.say("\n".join(notes), "warning")
+        except KeyboardInterrupt:
+            self._notes.say("The fit was stopped.")
+        except Exception as error:
+            self._notes.say(f"The fit failed: {error}", "error")
+        finally:
+            self._fitting, self._button.description = None, "Fit"
+
+
+def _table(fit: Fit) -> str:
+    rows = "".join(
+        f"<tr><td>{parts.text(name)} <span class='kn-unit'>{parts.text(row['unit'])}</span></td>"
+        f"<td>{row['value']:.4g}</td><td>{row['low']:.3g} to {row['high']:.3g}</td></tr>"
+        for name, row in fit.summary().iterrows()
+    )
+    heading = "<tr><th>Parameter</th><th>fitted</th><th>95% interval</th></tr>"
+    return f'<table class="kn-table">{heading}{rows}</table>'

@@ -1,0 +1,150 @@
+"""Sweeping one parameter of what is on screen."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent import futures
+
+import ipywidgets as w
+
+from kappanb.experiments.description import parameters
+from kappanb.experiments.ensemble import Sweep, data_of, ensemble_of
+from kappanb.experiments.experiment import Experiment
+from kappanb.experiments.running.jobs import Job
+from kappanb.experiments.running.pool import WorkerPool
+from kappanb.widgets import parts
+from kappanb.widgets.charts import panels
+from kappanb.widgets.charts.panels import MOST_MEMBERS, Picture
+from kappanb.widgets.charts.trace_charts import PictureCharts
+from kappanb.widgets.controls import typed, wording
+from kappanb.widgets.explorer.live_ensemble import FRAME_TIME, coarse
+from kappanb.widgets.explorer.trace_view import CHARTS_HEIGHT, TraceView
+
+_VIEWS = ("Mean traces", "Mean over time", "At the end", "Noise, SD / mean")
+
+
+class SweepPage(w.VBox):
+    """`settings` gives the experiment, the seed and the engine of its noisy runs."""
+
+    def __init__(
+        self,
+        view: TraceView,
+        settings: Callable[[], tuple[Experiment, int, str]],
+        pool: WorkerPool,
+        on_draw: Callable[[], object],
+    ) -> None:
+        self.picture = Picture()
+        self._view, self._settings, self._pool, self._on_draw = view, settings, pool, on_draw
+        self._drawn: tuple[Sweep, object, str] | None = None  # with its settings and its label
+        self._job: Job | None = None
+        self._parameter = w.Dropdown(tooltip="The parameter to sweep")
+        self._values = parts.styled(w.Text(description="values"), "values-box")
+        self._runs = parts.styled(w.BoundedIntText(5, min=1, max=1000, description="runs"), "short")
+        self._button = parts.button("Run the sweep", self._on_button)
+        self._button.button_style = "primary"
+        self._kind = w.Dropdown(options=_VIEWS, layout={"width": "150px"})
+        self._message = parts.Message()
+        self._charts = PictureCharts(height=CHARTS_HEIGHT)
+        tools = [self._parameter, self._values, self._runs, self._button, self._kind]
+        super().__init__([parts.row(tools, "tools"), self._message, self._charts])
+        parts.styled(self, "view")
+        parts.set_visible(self._charts, False)
+        parts.on_value(self._parameter, self._suggest)
+        parts.on_value(self._kind, lambda _: self._draw())
+
+    def show(self) -> None:
+        parts.offer(self._parameter, parameter_choices(self._settings()[0], self._view))
+        self._draw()
+
+    def current(self) -> Sweep | None:
+        """The sweep, unless the experiment has changed since."""
+        return self._drawn[0] if self._drawn and self._drawn[1] == self._settings() else None
+
+    def cancel(self) -> None:
+        job, self._job = self._job, None
+        self._button.description = "Run the sweep"
+        if job:
+            job.workers.dismiss()
+
+    def _suggest(self, name: str | None) -> None:
+        for each in parameters.parameters(self._settings()[0]):
+            if each.name == name:
+                low, high = each.quantity.low, each.quantity.high
+                values = [each.value * factor for factor in (0.25, 0.5, 1, 2, 4)]
+                if not each.quantity.log and not (low <= min(values) < max(values) <= high):
+                    values = [low + (high - low) * step / 4 for step in range(5)]
+                rounded = (round(v) if each.quantity.is_whole else v for v in values)
+                self._values.value = ", ".join(dict.fromkeys(f"{v:.4g}" for v in rounded))
+
+    def _on_button(self) -> None:
+        if self._job:
+            self.cancel()
+            self._message.say("The sweep was stopped.")
+            return
+        experiment, seed, engine = settings = self._settings()
+        try:
+            values = typed.numbers("the values", self._values.value)
+            if len(values) > MOST_MEMBERS:
+                raise ValueError(f"a sweep here has up to {MOST_MEMBERS} values")
+            swept = {self._parameter.value: values}
+            data = Job.of(coarse(experiment), swept, self._runs.value, seed, engine, None).data
+        except ValueError as error:
+            self._message.say(str(error), "error")
+            return
+        has_twin = bool(self._view.result and self._view.result.deterministic is not None)
+        self._job = Job(data, twin=has_twin, pool=self._pool)
+        self._button.description = "Stop the sweep"
+        given = self._job, settings, self._parameter.label
+        threading.Thread(target=self._work, args=given, daemon=True).start()
+
+    def _work(self, job: Job, settings: object, label: str) -> None:
+        with futures.ThreadPoolExecutor(1) as beside:
+            outcome = beside.submit(job.run, None, True, False)
+            while self._job is job and not outcome.done():
+                total = job.data.requested * len(job.data.points)
+                self._message.say(f"{job.data.finished} of {total} runs")
+                futures.wait([outcome], FRAME_TIME)
+        if self._job is job:
+            self.cancel()
+            if error := outcome.exception():
+                self._message.say(f"The sweep failed: {error}", "error")
+            elif isinstance(sweep := ensemble_of(outcome.result()), Sweep):
+                self._drawn = sweep, settings, label
+                self._draw()
+
+    def _draw(self) -> None:
+        if not self._drawn:
+            self._message.say("Choose a parameter and its values. The panels are those of Traces.")
+            return
+        sweep, _, label = self._drawn
+        stale = "This sweep is of the experiment as it was before the last change."
+        self._message.say("" if self.current() else stale, "warning")
+        known, units = data_of(sweep).columns, self._view.units_of(sweep)
+        columns = [name for name in self._view.chosen() if name in known] or None
+        kind = _VIEWS.index(self._kind.value)
+        if kind == 0:
+            means = data_of(sweep).converted(sweep.mean(), units)
+            means.attrs = {"units": data_of(sweep).units(units)}
+            shown = panels.picture(means, columns)
+            for panel in shown.panels:
+                panel.lines[:] = [
+                    line._replace(label=f"{label} = {float(line.label):g}") for line in panel.lines
+                ]
+        else:
+            end = min(sweep.mean().reset_index().groupby(list(sweep.values))["t"].max())
+            at, statistic = end if kind == 2 else None, "cv" if kind == 3 else "mean"
+            shown = panels.picture(sweep, columns, units, at, statistic)
+        self.picture = self._view.titled(shown)
+        parts.set_visible(self._charts, True)
+        self._charts.draw(self.picture)
+        self._on_draw()
+
+
+def parameter_choices(experiment: Experiment, view: TraceView) -> list[tuple[str, str]]:
+    """Each plain name, with its dotted one. Those that set how a run is made are left out."""
+    return [
+        (wording.of_parameter(each, experiment, view.names), each.name)
+        for each in parameters.parameters(experiment)
+        if each.name.rpartition(".")[2] not in ("every", "dt", "duration")
+    ]

@@ -1,0 +1,155 @@
+"""Pins, ensembles, sweeps, data and the drawing, and what is taken away of them."""
+
+import contextlib
+import io
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kappanb as kn
+from kappanb.widgets.controls.molecules import Census, MoleculeDrawing
+from kappanb.widgets.explorer.protocol import protocol
+from tests.helpers import model, until
+
+
+@pytest.fixture(scope="module")
+def opened():
+    with contextlib.closing(kn.Explorer()) as explorer:
+        yield explorer
+
+
+@pytest.fixture
+def explorer(opened, pump):
+    opened.experiment = pump
+    opened.wait(120)
+    return opened
+
+
+def exported(explorer):
+    exec(explorer._side.page("Save")._script(), names := {})
+    return names
+
+
+def table_of(explorer):
+    return pd.read_csv(io.BytesIO(explorer._side.page("Save")._csv())).groupby("trace")
+
+
+def test_pins_are_labelled_by_what_differed_and_are_exported(explorer, pump):
+    view = explorer._view
+    view._pin.click()
+    explorer._side.sliders[1]._set("k2", 0.5)
+    explorer.wait(120)
+    view._pin.click()
+    explorer._side.geometry._boxes["neck"].value = True
+    explorer.wait(120)
+    labels = ["Expulsion rate 0.1 /ms, no neck", "no neck, Expulsion rate 0.5 /ms"]
+    assert list(view.pinned) == labels
+    assert set(view.picture.legend()) == {*labels, "noisy", "deterministic", ""}
+    first = pump.run(seed=1).noisy
+    assert exported(explorer)["shown"][labels[0]].noisy.equals(first)
+    rows = table_of(explorer).get_group(f"{labels[0]}: noisy")
+    assert rows["P (molecules)"].tolist() == first["P"].tolist()
+
+
+def test_the_ensemble_is_exported_and_leaves_with_its_switch(explorer):
+    view = explorer._view
+    view.runs.value, view.ensemble_switch.value = 3, True
+    band = until(lambda: view.ensemble and view.ensemble.finished == 3 and view.ensemble)
+    assert exported(explorer)["ensemble"].mean().equals(band.mean())
+    rows = table_of(explorer).get_group("95% of 3 runs")
+    np.testing.assert_allclose(rows["ca (molecules)"], band.quantile(0.95)["ca"])
+    view.ensemble_switch.value = False
+    explorer._on_ensemble(band)  # a report that was under way
+    assert set(view.picture.legend()) == {"noisy", "deterministic", ""}
+
+
+def test_a_sweep(explorer, pump):
+    explorer._main.turn_to("Sweep")
+    page = explorer._main.page("Sweep")
+    page._parameter.value, page._runs.value = "k2", 2
+    assert page._values.value == "0.025, 0.05, 0.1, 0.2, 0.4"
+    page._values.value = "0.1, 1"
+    page._button.click()
+    until(lambda: page.picture.panels)
+    expected = pump.sweep({"k2": [0.1, 1]}, 2, seed=1, progress=False)
+    slow, fast = page.picture.panels[3].lines
+    assert (slow.label, fast.label) == ("Expulsion rate = 0.1", "Expulsion rate = 1")
+    assert fast.y.tolist() == expected.mean().loc[1.0, "P"].tolist()
+    page._kind.value = "At the end"
+    twin = page.picture.panels[3].lines[-1]
+    assert twin.y.tolist() == expected.deterministic.xs(30.0, level="t")["P"].tolist()
+    assert exported(explorer)["sweep"].mean().equals(expected.mean())
+    explorer._side.sliders[1]._set("k1", 5)
+    explorer.wait(120)
+    assert "before the last change" in page._message.value
+    assert "sweep" not in exported(explorer)
+    explorer._main.turn_to("Traces")
+
+
+def test_a_new_observable_shows_itself(explorer, pump):
+    explorer._view._chips.children[1].value = False
+    explorer._side.editor._text.value += "%obs: 'bound' |P(x[_])|"
+    explorer._side.editor._apply()
+    explorer.wait(120)
+    assert explorer._view.chosen() == ["v", "ca", "P", "bound"]
+
+
+@pytest.mark.parameters("Explorer.experiment", "Explorer.data")
+def test_data_is_drawn_and_fitted(pump, tmp_path):
+    truth = pump.with_values({"k2": 0.25}).run(engine="deterministic").deterministic["P"][::40]
+    (path := tmp_path / "cell.csv").write_text(truth.rename("ROI").to_csv())
+    with contextlib.closing(kn.Explorer(pump, columns=["v"], data=path)) as explorer:
+        explorer.wait(120)
+        assert "Say which column" in explorer._message.value
+        explorer._side.turn_to("Data")
+        page = explorer._side.page("Data")
+        page._menus.children[0].value = "P"
+        [points] = [line for line in explorer._view.picture.panels[1].lines if line.label == "data"]
+        np.testing.assert_allclose(points.y, truth)
+        page._parameters.value = ["k2"]
+        page._button.click()
+        until(lambda: not page._fitting)
+        assert explorer.wait(120).experiment.values["k2"] == pytest.approx(0.25, rel=1e-3)
+        assert exported(explorer)["fit"].values["k2"] == pytest.approx(0.25, rel=1e-3)
+        explorer._header._undo.click()
+        assert explorer.experiment == pump
+    with pytest.raises(ValueError, match="no column of times"):
+        kn.Explorer(pump, data=pd.DataFrame({"a": [1.0]}, pd.Index([1], name="b")))
+
+
+def test_a_mean_stands_in_for_a_twin_that_cannot_be_had(explorer):
+    chains = model("%init: 9 A()  A(x[./1]), A(y[./1]) @ 0.01  %obs: 'ends' |A(x[.])|")
+    explorer.experiment = experiment = kn.Experiment(chains, spine=None, mean_of=3)
+    assert explorer.wait(120).mean.equals(experiment.run(seed=1).mean)
+    assert explorer._message.value == ""
+
+
+def test_the_protocol_has_the_spikes_that_the_run_gets():
+    rules = model("%var: 'c' 0 %var: 'w' 0 %obs: 'seen' 'c'")
+    inputs = {
+        "random": kn.Transients("c", kn.Train(rate=20), decay=1e9, delay=3),
+        "ramp": kn.Waveform("w", [-100, 100, 2000], [0, 2, 2]),
+    }
+    experiment = kn.Experiment(rules, spine=None, inputs=inputs, duration=1000)
+    panel, seen = protocol(experiment, 5), experiment.run(seed=5).noisy["seen"]
+    ramp, random = panel.lines
+    assert panel.lanes == ("ramp", "random")
+    spikes = random.x[random.y > 1.5]
+    assert len(spikes) > 10
+    assert np.searchsorted(spikes, seen.index, "right").tolist() == seen.round().tolist()
+    assert (ramp.x.tolist(), (ramp.y > 0.5).tolist()) == ([0, 100, 1000], [False, True, True])
+
+
+def test_the_drawing_has_a_dot_for_each_molecule_in_each_part():
+    dye = kn.examples.dye_recovery().with_values({"duration": 10})
+    result, drawing = dye.run(seed=1), MoleculeDrawing()
+    drawing.show(dye.spine, Census(result, ["dark"]), 5.01, {})
+    rows = result.compartments.query("trace == 'noisy' and t == 5")
+    head, neck = rows["dark"].iloc[0], rows["dark"].iloc[1:].sum()
+    assert neck > 0
+    assert f"<td>{head:.0f}</td><td>{neck:.0f}</td>" in drawing.value
+    assert drawing.value.count("h0") == head + neck
+    drawing.show(replace(dye.spine, head_length=1), Census(result, ["dark"]), 5, {})
+    assert "h0" not in drawing.value
