@@ -10,6 +10,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from kappanb.coupling.ions import valences
 from kappanb.experiments.description import parameters
 from kappanb.experiments.description.fields import VARIABLES, drivers_of
 from kappanb.experiments.description.input_base import Input
@@ -198,7 +199,9 @@ def _choices(field: str, experiment: Experiment) -> list[str] | None:
         return parts_of(experiment.spine) if experiment.spine else None
     if field in ("ion", "transmitter"):
         return [
-            name for name, valence in experiment.ions.items() if bool(valence) == (field == "ion")
+            name
+            for name, valence in valences(experiment.ions).items()
+            if bool(valence) == (field == "ion")
         ]
     return list(experiment.model.observables)
 

@@ -10,6 +10,7 @@ from typing import Any
 import ipywidgets as w
 import traitlets
 
+from kappanb.coupling.ions import carriers
 from kappanb.experiments.description.fields import Description
 from kappanb.language import source
 from kappanb.language.diagnostics import KappaError
@@ -276,7 +277,7 @@ class ExplorerEditor(RuleEditor):
 
     def _warnings(self, model: Model) -> list[str]:
         """Not of the lack of an agent that the experiment brings in."""
-        given = (*self._experiment.ions, *self._experiment.initial)
+        given = (*carriers(self._experiment.ions), *self._experiment.initial)
         endings = tuple(f"makes the agent '{name}'" for name in given)
         return [each for each in super()._warnings(model) if not each.endswith(endings)]
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from kappanb.coupling.ions import VALENCES
 from kappanb.experiments.description import own_inputs
 from kappanb.experiments.description.input_base import Input
 from kappanb.experiments.description.spine import Spine, parts_of
@@ -22,7 +23,6 @@ from kappanb.widgets.controls.parameter_controls import ExplorerControls
 from kappanb.widgets.controls.setup import Item, Setup, items_of
 
 EVERYWHERE = "everywhere"
-_VALENCES = {"ca": 2, "mg": 2, "na": 1, "k": 1, "cl": -1}
 
 
 class _Section(w.VBox):
@@ -86,8 +86,9 @@ class SetupPage(w.VBox):
         parts.set_visible(self._in_spine, not experiment.cell)
         self.duration.experiment = experiment
         named = dict.fromkeys((*model.agents, *program.tokens, *model.observables))
-        parts.offer(self._menus["ions"], model.agents)
-        parts.offer(self._menus["diffusion"], model.agents)
+        movable = [*model.agents, *(program.tokens if program.is_network else ())]
+        parts.offer(self._menus["ions"], movable)
+        parts.offer(self._menus["diffusion"], movable)
         parts.offer(self._menus["initial"], [n for n in named if takes_amount(program, n)])
         places = parts_of(experiment.spine) if experiment.spine else []
         parts.offer(self._part, [EVERYWHERE, *places])
@@ -138,11 +139,14 @@ class SetupPage(w.VBox):
         self._change(self._setup.changed(remove=keys), f"removing {item}")
 
     def _suggest_valence(self, name: str | None) -> None:
-        self._valence.value = str(_VALENCES.get(str(name).lower(), ""))
+        self._valence.value = str(VALENCES.get(str(name).lower(), ""))
 
     def _add_ion(self) -> None:
         name = self._chosen("ions")
-        items = [Item("ions", name, typed.number("the valence", self._valence.value))]
+        ion: Any = typed.number("the valence", self._valence.value)
+        if name not in VALENCES and VALENCES.get(name.lower()) == ion:  # such as Ca
+            name, ion = name.lower(), (name, ion)
+        items = [Item("ions", name, ion)]
         if self._outside.value.strip():
             items.append(Item("outside", name, typed.number("mM outside", self._outside.value)))
         self._add(*items)
@@ -199,7 +203,10 @@ def _described(item: Item, experiment: Experiment) -> str:
         return f"({str(item).rpartition(' ')[0].removesuffix(' of')}): {item.lack}"
     if item.field == "ions":
         outside = experiment.outside.get(item.name)
-        return f"valence {value:g}" + (f", {outside:g} mM outside" if outside else "")
+        words = (
+            f"is {value[0]}, valence {value[1]}" if isinstance(value, tuple) else f"valence {value}"
+        )
+        return words + (f", {outside:g} mM outside" if outside else "")
     if item.field == "diffusion":
         return f"{value:g} µm²/ms"
     if item.field == "initial":

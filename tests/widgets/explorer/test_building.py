@@ -249,3 +249,11 @@ def test_numbers_read_back_as_they_are_shown(values):
 def test_a_decimal_comma_is_not_guessed():
     with pytest.raises(ValueError, match="decimal point"):
         typed.numbers("the values", "0,5 1,5")
+
+
+def test_an_agent_spelt_as_chemists_do_becomes_neurons_ion():
+    side = side_of(kn.Experiment(model(BUFFER.replace("ca(", "Ca("))))
+    side.page("Setup")._add_ion()
+    submit(side, "CalciumPulse")
+    assert (side.experiment.ions, side.experiment.outside) == ({"ca": ("Ca", 2)}, {"ca": 2})
+    assert side.experiment.inputs == {"pulse": kn.CalciumPulse()}
