@@ -53,8 +53,8 @@ def nfsim(model: kn.Model, duration: float, seed: int, folder: Path) -> tuple[fl
     return whole - setup, pd.Series(last, model.observables)
 
 
-def run_nfsim(duration: float, seed: int, folder: Path) -> np.ndarray:
+def run_nfsim(duration: float, seed: int, folder: Path, *options: str) -> np.ndarray:
     """On the folder's model.xml. Returns times by observables."""
-    command = [str(_tools() / "bin" / "NFsim"), "-xml", "model.xml", "-o", "out.gdat"]
+    command = [str(_tools() / "bin" / "NFsim"), "-xml", "model.xml", "-o", "out.gdat", *options]
     _run([*command, "-oSteps", "10", "-seed", str(seed), "-sim", str(duration)], folder)
     return np.loadtxt(folder / "out.gdat")[:, 1:]
