@@ -26,6 +26,7 @@ from kappanb.language.expressions import (
 from kappanb.language.program import COUPLED_VARIABLES
 
 MOST_PARTS = 20_000  # of one call, with the functions in it written out
+MOST_WORK = 5_000_000  # and of all calls
 
 
 class Local(NamedTuple):
@@ -50,7 +51,7 @@ class Formulas:
         self.document = document
         self.per_unit = Number(molecules_per_unit)
         self.warnings: dict[Place | None, str] = {}
-        self._depth = 0
+        self._depth = self._work = 0
         self._taken = {*document.parameters, *document.functions, *document.observables}
         # A spine would overwrite the first, and results have the others as columns of their own.
         clashes = (*COUPLED_VARIABLES, *(n for n in ("t", "v", "run", "trace") if n in columns))
@@ -118,7 +119,7 @@ class Formulas:
             arguments = (self._argument(each, scope) for each in call.operands)
             inner = dict(zip(function.arguments, arguments, strict=True))
             return self._inlined(function.value, inner, place)
-        return _bounded(self._built_in(call, scope), place)
+        return self._bounded(self._built_in(call, scope), place)
 
     def _argument(self, written: Expression, scope: Scope) -> Expression | Local:
         if isinstance(written, Variable) and written.name in scope:
@@ -132,9 +133,20 @@ class Formulas:
             if self._depth > limits.NESTING:
                 cause = f"functions call themselves, or nest past the limit of {limits.NESTING}"
                 raise KappaError(cause, place)
-            return _bounded(self.value(written, scope), place)
+            return self._bounded(self.value(written, scope), place)
         finally:
             self._depth -= depth
+
+    def _bounded(self, value: Expression, place: Place | None) -> Expression:
+        parts = sum(1 for _ in itertools.islice(walk(value), MOST_PARTS + 1))
+        self._work += parts
+        if parts > MOST_PARTS:
+            raise KappaError(f"written out, this passes the limit of {MOST_PARTS:,} parts", place)
+        if self._work > MOST_WORK:
+            raise KappaError(f"written out, all calls pass the limit of {MOST_WORK:,} parts", place)
+        if _depth(value) > limits.NESTING:
+            raise KappaError(f"nesting is deeper than the limit of {limits.NESTING}", place)
+        return value
 
     def _built_in(self, call: Call, scope: Scope) -> Expression:
         name, place = call.operator, call.place
@@ -179,16 +191,6 @@ def _check_count(call: Call, count: int) -> None:
 
 def _depth(value: Expression) -> int:
     return 1 + max(map(_depth, value.operands), default=0) if isinstance(value, Operation) else 1
-
-
-def _bounded(value: Expression, place: Place | None) -> Expression:
-    if next(itertools.islice(walk(value), MOST_PARTS, None), None) is not None:
-        raise KappaError(
-            f"written out, this has more than the limit of {MOST_PARTS:,} parts", place
-        )
-    if _depth(value) > limits.NESTING:
-        raise KappaError(f"nesting is deeper than the limit of {limits.NESTING}", place)
-    return value
 
 
 def _paired(operator: str, operands: Sequence[Expression]) -> Expression:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+from kappanb.language import limits
 from kappanb.language.arithmetic import of, product
 from kappanb.language.bngl import actions, observables, reactions, seeds
 from kappanb.language.bngl.compartments import Compartments
@@ -17,6 +19,7 @@ from kappanb.language.bngl.formulas import Formulas
 from kappanb.language.bngl.matching import Matcher
 from kappanb.language.bngl.molecule_types import MoleculeTypes
 from kappanb.language.bngl.parser import parse
+from kappanb.language.bngl.syntax import Document
 from kappanb.language.bngl.topology import Step, Topology
 from kappanb.language.bngl.transformation import Transformation
 from kappanb.language.diagnostics import KappaError, NetworkTooLarge, Place, Source
@@ -32,8 +35,19 @@ IN_MS = "# Time is in ms."  # as `to_bngl` writes it
 def read(
     sources: tuple[Source, ...], time_units: str | None, molecules_per_unit: float | None
 ) -> Program:
-    stated = "ms" if IN_MS in sources[0].text.splitlines() else "s"
+    stated = "ms" if any(IN_MS in part.text for part in sources) else "s"
     return _Translation(sources, time_units or stated, molecules_per_unit or 1.0).finished()
+
+
+def _transformations(
+    document: Document, types: MoleculeTypes, compartments: Compartments
+) -> Iterator[Transformation]:
+    cases = 0
+    for written in document.rules:
+        yield (rule := Transformation(written, types, compartments))
+        if (cases := cases + math.prod(map(len, rule.forms))) > limits.REACTIONS:
+            cause = f"in Kappa, the rules are more than the limit of {limits.REACTIONS:,}"
+            raise KappaError(cause, written.place)
 
 
 class _Translation:
@@ -45,7 +59,7 @@ class _Translation:
         types = MoleculeTypes(document, compartments)
         self.matcher = matcher = Matcher(types, compartments)
         self.seeds = [seeds.pattern(graph, matcher) for graph, _ in document.seeds]
-        self.rules = [Transformation(rule, types, compartments) for rule in document.rules]
+        self.rules = list(_transformations(document, types, compartments))
         fixed = {
             s for graph, _ in document.seeds if graph.is_fixed for s in seeds.forms(graph, matcher)
         }
