@@ -12,13 +12,31 @@ import pandas as pd
 
 from kappanb.widgets import parts
 from kappanb.widgets.charts.panels import GREEN, ORANGE, Vector
+from kappanb.widgets.charts.still import OwnStill
 
 MOST_RULES = 18
 MOST_LISTED = 6
 LONGEST_NAME = 28
 
 
-class _Columns(w.VBox):
+class _Bars(w.VBox):
+    def __init__(self, bars: bq.Bars, caption: w.HTML, shown: list[w.Widget]) -> None:
+        self._bars, self._caption, self._still = bars, caption, OwnStill(self, self._drawn)
+        super().__init__([parts.style_sheet(), *shown, self._still.hider])
+        parts.styled(self, "charts")
+
+    def _drawn(self) -> tuple[bytes, str, str]:
+        from kappanb.widgets.charts import static  # matplotlib is slow to import
+
+        bars, labels = self._bars, [axis.label for axis in self.figure.axes]
+        image = static.bars_for_screen(bars.x, bars.y, labels, bars.colors[0])
+        return image, labels[1], self._caption.value
+
+    def _ipython_display_(self) -> None:
+        self._still.display()
+
+
+class _Columns(_Bars):
     def __init__(self, x_label: str, y_label: str, colour: str, height: int) -> None:
         scales = {"x": bq.LinearScale(allow_padding=False), "y": bq.LinearScale(min=0)}
         self._bars = bq.Bars(scales=scales, colors=[colour], padding=0.1)
@@ -28,8 +46,7 @@ class _Columns(w.VBox):
         self.figure.marks = [self._bars]
         self._caption = parts.styled(w.HTML(), "listing")
         self._bins, self._ticks = 30, 14
-        super().__init__([parts.style_sheet(), self.figure, self._caption])
-        parts.styled(self, "charts")
+        super().__init__(self._bars, self._caption, [self.figure, self._caption])
 
     def _draw(self, values: Vector, weights: Vector | None, whole: bool) -> None:
         """Whole numbers get bins that each hold equally many of them."""
@@ -106,6 +123,7 @@ class ComplexSizes(_Columns):
         ]
         heading = f"{len(complexes):,} kinds of complex. The most common:"
         self._caption.value = f"<pre>{parts.text(chr(10).join([heading, *lines]))}</pre>"
+        self._still.update()
 
 
 class Histogram(_Columns):
@@ -121,7 +139,7 @@ class Histogram(_Columns):
         self._x_axis.label = label
 
 
-class RuleActivity(w.VBox):
+class RuleActivity(_Bars):
     """A bar for each of the rules that have fired most.
 
     Parameters
@@ -151,8 +169,7 @@ class RuleActivity(w.VBox):
         self.figure = parts.bqplot_figure(axes, 120, left=170, right=24)
         self.figure.marks, self.figure.padding_y = [self._bars], 0
         self._caption = w.HTML()
-        super().__init__([parts.style_sheet(), self._caption, self.figure])
-        parts.styled(self, "charts")
+        super().__init__(self._bars, self._caption, [self._caption, self.figure])
         if firings is not None:
             self.show(firings)
 
@@ -183,3 +200,4 @@ class RuleActivity(w.VBox):
         shown = f"The busiest {len(top)} of {len(counts)} rules. " if len(top) < len(counts) else ""
         never = f" Rules that never fired: {idle}." if (idle := (counts == 0).sum()) else ""
         self._caption.value = f"{shown}{counts.sum():,.0f} events.{never}"
+        self._still.update()

@@ -13,9 +13,15 @@ from kappanb.language.model import Model, program_of
 from kappanb.language.patterns import SiteType
 from kappanb.widgets import parts
 from kappanb.widgets.charts.panels import BLUE, ORANGE
+from kappanb.widgets.charts.still import OwnStill
 
 MOST_AGENTS = 60
-LETTER = 6.5  # px
+LETTER, STILL_HEIGHT = 6.5, 400  # px
+_ALONE = "<svg xmlns='http://www.w3.org/2000/svg' id='kn-alone'"
+_STYLE = (
+    "<style>#kn-alone { background: #fff; color: #222; font: 11px sans-serif } "
+    "#kn-alone .kn-paper { fill: #fff }</style>"
+)
 
 
 class ContactMap(w.VBox):
@@ -33,7 +39,8 @@ class ContactMap(w.VBox):
 
     def __init__(self, model: Model) -> None:
         self._drawing = parts.styled(w.HTML(), "drawing")
-        super().__init__([parts.style_sheet(), self._drawing])
+        self._still = OwnStill(self, self._drawn)
+        super().__init__([parts.style_sheet(), self._drawing, self._still.hider])
         self.show(model)
 
     def show(self, model: Model) -> None:
@@ -58,6 +65,18 @@ class ContactMap(w.VBox):
                 '<span class="kn-unit">Lines are bonds. A filled site has internal states; '
                 "point at it to read them.</span>"
             )
+        self._still.update()
+
+    def _drawn(self) -> tuple[str, str, str]:
+        """By itself, an SVG needs a size and a style of its own."""
+        start, end = self._drawing.value.find("<svg "), self._drawing.value.find("</svg>")
+        if start < 0:
+            return f"{_ALONE} height='0'/>", "contact map", self._drawing.value
+        drawing = f"{_ALONE} height='{STILL_HEIGHT}' {self._drawing.value[start + 5 : end]}"
+        return f"{drawing}{_STYLE}</svg>", "contact map", ""
+
+    def _ipython_display_(self) -> None:
+        self._still.display()
 
 
 class _Map:

@@ -163,11 +163,15 @@ class Chart:
         t, counts = content.t[columns], content.counts[:, columns]
         if len(t) < 2 or len(content.positions) < 2:
             return []
-        colours = bq.ColorScale(scheme="viridis", min=0, max=float(np.nanmax(counts)) or 1.0)
+        highest = content.highest or float(np.nanmax(counts)) or 1.0
+        more = " or more" if (counts > highest).any() else ""
+        colours = bq.ColorScale(scheme="viridis", min=0, max=highest)
         self._title.text = [
-            f"{content.name} by {content.axis}: 0 (dark) to {colours.max:.4g} {content.unit}"
+            f"{content.name} by {content.axis}: 0 (dark) to {highest:.4g} {content.unit}{more}"
         ]
         self._set_range(content.positions[0] - 0.5, content.positions[-1] + 0.5)
         self.figure.padding_y = 0
         scales = self._scales | {"color": colours}
-        return [bq.HeatMap(x=t, y=content.positions, color=counts, scales=scales)]
+        return [
+            bq.HeatMap(x=t, y=content.positions, color=np.minimum(counts, highest), scales=scales)
+        ]

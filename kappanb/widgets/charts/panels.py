@@ -83,6 +83,7 @@ class HeatMap(NamedTuple):
     counts: Vector  # positions by times
     unit: str = "molecules"
     ticks: Sequence[str] = ()  # a name for each position
+    highest: float | None = None  # of its colours, where maps share them
 
     def named_ticks(self, most: int) -> dict[float, str]:
         picks = np.linspace(0, len(self.ticks) - 1, min(len(self.ticks), most)).round()
@@ -214,6 +215,9 @@ def _of_result(result: Result, columns: Sequence[str] | str | None, units: str) 
 def _maps_of(result: Result, shown: Sequence[str]) -> list[HeatMap]:
     if result.voxels is not None:
         return _heat_maps(result.voxels)
+    tables = dict(space_time.concentrations(result, shown))
+    # The last is the twin, if there is one. A molecule or two in a thin slice would outshine it.
+    highest = float(np.nanmax(list(tables.values())[-1])) if tables else None
     return [
         HeatMap(
             title,
@@ -223,8 +227,9 @@ def _maps_of(result: Result, shown: Sequence[str]) -> list[HeatMap]:
             table.to_numpy(float).T,
             "µM",
             list(table.columns),
+            highest,
         )
-        for title, table in space_time.concentrations(result, shown)
+        for title, table in tables.items()
     ]
 
 
@@ -299,7 +304,9 @@ def _of_sweep(
         # A line is broken where a point has no twin, so a lone point needs a dot.
         style = TWIN._replace(dots=len(twin) < len(curve))
         frames["deterministic"] = style, twin.reindex(curve.index)
-    panels = _panels(names, {} if statistic == "cv" else unit_of, frames)
+    panels = _panels(
+        names, dict.fromkeys(names, "SD / mean") if statistic == "cv" else unit_of, frames
+    )
     for name, panel in zip(names, panels, strict=True):
         if statistic == "mean" and not others and sd[name].notna().any():
             band = np.array([curve[name] - sd[name], curve[name] + sd[name]])

@@ -38,6 +38,7 @@ def differences(experiments: Sequence[Description]) -> list[str]:
 
 
 def together(pictures: Mapping[str, Picture]) -> Picture:
+    """Maps are left out, since they cannot share a panel."""
     if len(axes := {each.axis for each in pictures.values()}) > 1:
         raise ValueError(f"these cannot share an axis: {' and '.join(sorted(axes))}")
     panels: dict[str, Panel] = {}
@@ -56,14 +57,9 @@ def together(pictures: Mapping[str, Picture]) -> Picture:
         panel.lines.sort(key=lambda line: (line.style.dash != "band", line.style.width))
     spans = [each.span for each in pictures.values()]
     ends = [end for span in spans if span for end in span]
-    maps = [
-        heat._replace(name=f"{label}: {heat.name}")
-        for label, each in pictures.items()
-        for heat in each.heat_maps
-    ]
     moments = [(t, f"{label}: {what}") for label, p in pictures.items() for t, what in p.moments]
     span = (min(ends), max(ends)) if all(spans) else None
-    return Picture(list(panels.values()), maps, axes.pop(), span, moments)
+    return Picture(list(panels.values()), [], axes.pop(), span, moments)
 
 
 def _of(line: Line, label: str, number: int, is_alone: bool) -> Line:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,23 @@ def for_screen(shown: Picture) -> bytes:
     return draw(shown, SCREEN_WIDTH).encoded("png", SCREEN_DPI)
 
 
+def bars_for_screen(places: Any, heights: Any, labels: Sequence[str], colour: str) -> bytes:
+    """Bars at names lie flat. `labels` are those of the places and of the heights."""
+    is_named = np.asarray(places).dtype.kind in "UO"
+    height = max(1 + 0.25 * len(places), 1.5) if is_named else 3
+    figure = StaticFigure(figsize=(SCREEN_WIDTH, height), layout="constrained")
+    axes = figure.subplots()
+    if is_named:
+        axes.barh(list(map(_literal, places))[::-1], heights[::-1], color=colour)
+        axes.set_xlabel(labels[1])
+    else:
+        axes.bar(places, heights, 0.9 * min(np.diff(places), default=1), color=colour)
+        axes.set(xlabel=_literal(labels[0]), ylabel=labels[1])
+        axes.locator_params("x", integer=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure.encoded("png", SCREEN_DPI)
+
+
 def draw(shown: Picture, width: float = WIDTH) -> StaticFigure:
     contents = shown.contents()
     shares = [getattr(each, "share", 1.0) for each in contents] or [1.0]
@@ -80,8 +98,22 @@ def draw(shown: Picture, width: float = WIDTH) -> StaticFigure:
 
 
 def _draw_heat_map(figure: Figure, axes: Axes, heat: HeatMap) -> None:
-    mesh = axes.pcolormesh(heat.t, heat.positions, heat.counts, shading="nearest", rasterized=True)
-    figure.colorbar(mesh, ax=axes, label=_literal(f"{heat.name}\n({heat.unit})"))
+    mesh = axes.pcolormesh(
+        heat.t,
+        heat.positions,
+        heat.counts,
+        shading="nearest",
+        rasterized=True,
+        vmin=0,
+        vmax=heat.highest,
+    )
+    extend = "max" if heat.highest and (heat.counts > heat.highest).any() else "neither"
+    figure.colorbar(
+        mesh,
+        ax=axes,
+        extend=extend,
+        label=_literal(f"{textwrap.fill(heat.name, 16)}\n({heat.unit})"),
+    )
     axes.set_ylabel(_literal(heat.axis))
     if ticks := heat.named_ticks(6):
         axes.set_yticks(list(ticks), list(map(_literal, ticks.values())))

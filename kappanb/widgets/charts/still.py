@@ -51,11 +51,32 @@ class Still:
         shown = self._picture()
         if shown is None or not (shown.panels or shown.heat_maps):
             return {"text/plain": ""}
-        png = base64.b64encode(static.for_screen(shown)).decode()
         names = ", ".join(each.name for each in shown.contents() if each.name)
-        words = f"{names} against {shown.axis}"
-        image = (
-            f'<img class="kn-still {self._name}" alt="{html.escape(words)}" '
-            f'style="width: 100%; max-width: 1400px" src="data:image/png;base64,{png}">'
+        return self._holding(static.for_screen(shown), f"{names} against {shown.axis}")
+
+    def _holding(self, image: bytes | str, words: str, caption: str = "") -> dict[str, Any]:
+        """A PNG, or the text of an SVG. The caption is HTML."""
+        kind, data = ("png", image) if isinstance(image, bytes) else ("svg+xml", image.encode())
+        encoded = base64.b64encode(data).decode()
+        size = "width: 100%; max-width: 1400px" if kind == "png" else "max-width: 100%"
+        shown = (
+            f'<img class="kn-still {self._name}" alt="{html.escape(words)}" style="{size}" '
+            f'src="data:image/{kind};base64,{encoded}">'
         )
-        return {"image/png": png, "text/html": image + _WITHOUT_REMAINS, "text/plain": f"<{words}>"}
+        below = caption and f'<div class="{self._name}">{caption}</div>'
+        return {
+            f"image/{kind}": encoded if kind == "png" else image,
+            "text/html": shown + below + _WITHOUT_REMAINS,
+            "text/plain": f"<{words}>",
+        }
+
+
+class OwnStill(Still):
+    """For a widget that shows no `Picture`. `draw` gives its image, its name and a caption."""
+
+    def __init__(self, widget: w.Widget, draw: Callable[[], tuple[bytes | str, str, str]]) -> None:
+        super().__init__(widget, lambda: None)
+        self._draw = draw
+
+    def bundle(self) -> dict[str, Any]:
+        return self._holding(*self._draw())

@@ -1,5 +1,6 @@
 import base64
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -123,3 +124,21 @@ def test_a_twin_with_one_draw_of_its_stimulus_says_so():
     assert "deterministic (stimulus of run 0)" in lines(kn.plot(ensemble))
     with pytest.warns(kn.KappaWarning, match="one draw of the random input 'pulses'"):
         kn.fit(driven, ensemble.mean(), ["pulses.amplitude"], progress=False)
+
+
+def test_the_other_charts_leave_pictures_too(pump):
+    complexes = pd.DataFrame({"kappa": ["A(<b>)", "A, A"], "size": [1, 2], "count": [3, 4]})
+    sizes = kn.widgets.ComplexSizes(complexes)._still.bundle()
+    assert "A(&lt;b&gt;)" in sizes["text/html"]
+    for bars in (sizes, kn.widgets.RuleActivity({"$a$": 2})._still.bundle()):
+        assert base64.b64decode(bars["image/png"]).startswith(b"\x89PNG")
+    assert "image/png" in kn.widgets.RuleActivity()._still.bundle()
+    drawing = kn.widgets.ContactMap(pump.model)._still.bundle()["image/svg+xml"]
+    assert {"ca", "P"} <= set(ElementTree.fromstring(drawing).itertext())
+
+
+def test_the_maps_of_a_result_share_their_colours():
+    result = kn.examples.dye_recovery().with_values({"duration": 5}).run(seed=1)
+    noisy, twin = picture(result, ["bright"]).heat_maps
+    assert noisy.highest == twin.highest == twin.counts.max() < noisy.counts.max()
+    assert len(kn.plot([result, result], ["bright"]).figures) == 1
