@@ -28,8 +28,9 @@ from kappanb.widgets.charts.columns import (
 Vector = NDArray[np.floating[Any]]
 MOST_MEMBERS = 30
 TIME = "t (ms)"
+LONG_RUN = 2000.0  # ms, from which times are not shown in ms
 # From how many of a unit the axis is in it, and its size in ms
-LONG_RUNS = ((10, "t (h)", 3.6e6), (20, "t (min)", 6e4), (2, "t (s)", 1e3))
+LONG_RUNS = ((10, "t (h)", 3.6e6), (20, "t (min)", 6e4), (LONG_RUN / 1e3, "t (s)", 1e3))
 _LEVELS = ("trace", "compartment", "run", "t")
 
 
