@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -51,6 +51,11 @@ class GeometryControls(ExplorerControls):
 
     def show_molecules(self, result: Result | None, columns: Sequence[str]) -> None:
         self._census = Census(result, columns) if result and result.experiment.spine else None
+        self._draw()
+
+    def start_over(self, own_names: Mapping[str, str], main: Sequence[str]) -> None:
+        self._census = self._time = None
+        super().start_over(own_names, main)
         self._draw()
 
     def point_at(self, t: float | None) -> None:

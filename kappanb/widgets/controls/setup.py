@@ -3,11 +3,12 @@ aside, and comes back when they have."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from kappanb.experiments.description.fields import MEMBRANE_ONLY
+from kappanb.experiments.description.spine import Spine
 from kappanb.experiments.experiment import Experiment
 from kappanb.language.diagnostics import KappaError
 from kappanb.language.model import MS_PER_UNIT, Model, program_of
@@ -19,7 +20,7 @@ _KINDS = {
     "diffusion": "the diffusion of",
     "inputs": "the input",
 }
-_FIELDS = [field.name for field in fields(Experiment) if field.name in _KINDS]
+_SLICES = ("slices", "slices")  # the key of what the geometry has only with diffusion
 
 
 class Item(NamedTuple):
@@ -29,7 +30,7 @@ class Item(NamedTuple):
     lack: str = ""  # why it is set aside
 
     def __str__(self) -> str:
-        return f"{_KINDS[self.field]} '{self.name}'"
+        return f"{_KINDS[self.field]} '{self.name}'" if self.field in _KINDS else "the slices"
 
 
 class Setup(NamedTuple):
@@ -50,12 +51,14 @@ class Setup(NamedTuple):
         if "spine" in others and not (others["spine"] or others.get("cell", self.experiment.cell)):
             others |= {name: getattr(Experiment, name) for name in (*MEMBRANE_ONLY, "entry")}
 
-        def made_of(chosen: Iterable[tuple[str, str]]) -> Experiment:
+        def made_of(chosen: Collection[tuple[str, str]]) -> Experiment:
             held = [item for key, item in items.items() if key in chosen]
             given: dict[str, Any] = {
-                f: {i.name: i.value for i in held if i.field == f} for f in _FIELDS
+                f: {i.name: i.value for i in held if i.field == f} for f in _KINDS
             }
-            return replace(self.experiment, **given, **others)
+            slices = items[_SLICES].value if _SLICES in chosen else {}
+            given |= others | _sliced(others.get("spine", self.experiment.spine), slices)
+            return replace(self.experiment, **given)
 
         try:
             return Setup(made_of(items))
@@ -82,11 +85,30 @@ class Setup(NamedTuple):
 
 
 def items_of(experiment: Experiment) -> list[Item]:
-    return [
+    spine = experiment.spine
+    slices = {
+        "head_slices": spine and spine.head_slices,
+        "neck_slices": spine and spine.neck_slices,
+        "rules": spine and spine.dendrite and spine.dendrite.rules,
+        "border": experiment.border,
+    }
+    items = [
         Item(field, name, dict(value) if isinstance(value, Mapping) else value)
-        for field in _FIELDS
+        for field in _KINDS
         for name, value in getattr(experiment, field).items()
     ]
+    given = {name: value for name, value in slices.items() if value}
+    return [*items, Item(*_SLICES, given)] if given else items
+
+
+def _sliced(spine: Spine | None, slices: Mapping[str, Any]) -> dict[str, Any]:
+    if spine:
+        dendrite = spine.dendrite and replace(spine.dendrite, rules=slices.get("rules", False))
+        counts = {name: slices.get(name) for name in ("head_slices", "neck_slices")}
+        spine = replace(spine, dendrite=dendrite, **counts)
+    elif slices.keys() - {"border"}:
+        raise ValueError("they need a spine")
+    return {"spine": spine, "border": slices.get("border")}
 
 
 def alone(model: Model) -> Experiment:

@@ -112,12 +112,13 @@ class SetupPage(w.VBox):
             parts.replace_children(section.listing, rows)
 
     def _row(self, item: Item, words: str) -> w.HBox:
-        remove = partial(self._try, item.field, partial(self._remove, item))
+        remove = partial(self._remove, item)
         buttons = [parts.button("", remove, f"Remove {item}", "times")]
         if item.field == "inputs" and not item.lack and own_inputs.is_built_in(item.value):
             edit = partial(self._open, type(item.value).__name__, item.name)
             buttons.insert(0, parts.button("", edit, f"Edit {item}", "pencil"))
-        label = w.HTML(f"<b>{parts.text(item.name)}</b> {parts.text(words)}")
+        name = f"{wording.capitalised(str(item))}:" if item.lack else item.name
+        label = w.HTML(f"<b>{parts.text(name)}</b> {parts.text(words)}")
         return parts.row([label, *buttons], "item")
 
     def _try(self, field: str, action: Callable[[], object]) -> None:
@@ -200,7 +201,7 @@ def _box(placeholder: str) -> w.Text:
 def _described(item: Item, experiment: Experiment) -> str:
     value = item.value
     if item.lack:
-        return f"({str(item).rpartition(' ')[0].removesuffix(' of')}): {item.lack}"
+        return item.lack
     if item.field == "ions":
         outside = experiment.outside.get(item.name)
         words = (

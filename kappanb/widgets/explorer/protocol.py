@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
-from kappanb.experiments.description import own_inputs, trains
+from kappanb.experiments.description import own_inputs, parameters, trains
 from kappanb.experiments.description.draws import Draws
 from kappanb.experiments.description.fields import Description, drivers_of
 from kappanb.experiments.description.input_base import Input
@@ -21,13 +24,15 @@ _LOOK = Style(INK, width=1.4)
 Course = tuple[Vector, Vector]  # times, and heights from 0 to 1
 
 
-def protocol(experiment: Description, seed: int) -> Panel | None:
-    """With the spikes that the run of this seed gets."""
-    stream, end = np.random.SeedSequence(seed), experiment.duration
-    lanes: dict[str, Course] = {}
-    for name, source in own_inputs.built(experiment.inputs, end, stream).items():
-        if len(lanes) < MOST_LANES:
-            lanes |= _lanes(name, source, end, Draws.of(stream, name), experiment)
+def protocol(
+    experiment: Description, seed: int, changes: Sequence[Mapping[str, Any]] = ()
+) -> Panel | None:
+    """With the spikes that the run of this seed gets, and the values that were set within it."""
+    lanes = _all_lanes(experiment, seed)
+    for change in changes:
+        experiment = parameters.with_values(experiment, {change["name"]: change["value"]})
+        for name, later in _all_lanes(experiment, seed).items():
+            lanes[name] = _spliced(lanes.get(name, _bar(0, 0, change["t"])), later, change["t"])
     if not lanes:
         return None
     names = tuple(reversed(lanes))
@@ -42,6 +47,22 @@ def protocol(experiment: Description, seed: int) -> Panel | None:
         for number, name in enumerate(names)
     ]
     return Panel("Inputs", "", lines, lanes=names)
+
+
+def _all_lanes(experiment: Description, seed: int) -> dict[str, Course]:
+    stream, end = np.random.SeedSequence(seed), experiment.duration
+    lanes: dict[str, Course] = {}
+    for name, source in own_inputs.built(experiment.inputs, end, stream).items():
+        if len(lanes) < MOST_LANES:
+            lanes |= _lanes(name, source, end, Draws.of(stream, name), experiment)
+    return lanes
+
+
+def _spliced(early: Course, late: Course, t: float) -> Course:
+    before, after = early[0] < t, late[0] >= t
+    meeting = [np.interp(t, *early), np.interp(t, *late)]
+    times = np.concatenate([early[0][before], [t, t], late[0][after]])
+    return times, np.concatenate([early[1][before], meeting, late[1][after]])
 
 
 def _lanes(

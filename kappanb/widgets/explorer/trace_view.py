@@ -13,7 +13,7 @@ from kappanb.experiments.description.fields import Description, has_membrane
 from kappanb.experiments.ensemble import Ensemble, data_of
 from kappanb.experiments.result import Result
 from kappanb.experiments.results.comparing import Measured
-from kappanb.experiments.results.paired import layout_of
+from kappanb.experiments.results.paired import first_trace, layout_of
 from kappanb.widgets import parts
 from kappanb.widgets.charts import panels, recorded
 from kappanb.widgets.charts.bars import Histogram
@@ -144,7 +144,8 @@ class TraceView(w.VBox):
                     self._draw_histogram()
                 shown = shown.beneath(self._band[1])
             shown = self.titled(shown)
-            if (run := (result.experiment, result.seed)) != self._protocol[0]:
+            run = result.experiment, result.seed, first_trace(result).attrs["changes"]
+            if run != self._protocol[0]:
                 self._protocol = run, protocol(*run)
             if self._protocol[1]:
                 shown.panels.append(self._protocol[1])

@@ -257,3 +257,13 @@ def test_an_agent_spelt_as_chemists_do_becomes_neurons_ion():
     submit(side, "CalciumPulse")
     assert (side.experiment.ions, side.experiment.outside) == ({"ca": ("Ca", 2)}, {"ca": 2})
     assert side.experiment.inputs == {"pulse": kn.CalciumPulse()}
+
+
+@pytest.mark.parametrize("name", kn.examples.__all__)
+def test_any_example_is_emptied_and_comes_back_whole(name):
+    side = side_of(example := getattr(kn.examples, name)())
+    write(side, BUFFER)
+    assert side.experiment.model.agents == ("ca", "B")
+    side.page("Setup")
+    write(side, example.model.text)
+    assert give_same_runs(side.experiment, example)

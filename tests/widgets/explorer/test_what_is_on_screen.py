@@ -153,3 +153,10 @@ def test_the_drawing_has_a_dot_for_each_molecule_in_each_part():
     assert drawing.value.count("h0") == head + neck
     drawing.show(replace(dye.spine, head_length=1), Census(result, ["dark"]), 5, {})
     assert "h0" not in drawing.value
+
+
+def test_the_protocol_follows_a_value_that_was_set_within_the_run(pump):
+    changes = [{"t": 20.0, "name": "pulse.stop", "value": 25.0}]
+    [line] = protocol(pump, 1, changes).lines
+    is_on = np.interp([2, 7, 15, 22, 28], line.x, line.y) > 0.5
+    assert is_on.tolist() == [False, True, False, True, False]
