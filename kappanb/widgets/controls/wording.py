@@ -11,8 +11,8 @@ from kappanb.language.kappa import printer
 from kappanb.language.model import Model, program_of
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule, edits
-from kappanb.widgets.charts.panels import LONG_RUN
 
+SECONDS_FROM = 2000.0  # ms
 _GROUPS = {
     CELL: "Cell",
     VARIABLES: "Rules",
@@ -42,7 +42,7 @@ def capitalised(words: str) -> str:
 
 
 def of_time(ms: float) -> str:
-    return f"{ms / 1000:.8g} s" if ms >= LONG_RUN else f"{ms:g} ms"
+    return f"{ms / 1000:.8g} s" if ms >= SECONDS_FROM else f"{ms:g} ms"
 
 
 def of_field(field: str) -> str:
