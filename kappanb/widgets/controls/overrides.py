@@ -73,8 +73,11 @@ def _inits_of(program: Program, name: str) -> list[Apply]:
     return list(filter(gives, program.initial))
 
 
-def edited_amounts(experiment: Description, model: Model) -> list[str]:
-    """Those of the experiment's initial amounts whose %init the new model has written anew."""
+def edited_amounts(experiment: Description, model: Model, seen: dict[str, object]) -> list[str]:
+    """Those of the experiment's initial amounts whose %init the new model has written anew.
+
+    `seen` keeps the last %init of each, so that a line that is cut and pasted is no new one.
+    """
 
     def written(program: Program, name: str) -> list[tuple[Apply, list[Expression]]]:
         def definitions(given: Apply) -> list[Expression]:
@@ -86,4 +89,5 @@ def edited_amounts(experiment: Description, model: Model) -> list[str]:
         return [(given, definitions(given)) for given in _inits_of(program, name)]
 
     old, new = program_of(experiment.model), program_of(model)
-    return [n for n in experiment.initial if written(new, n) not in ([], written(old, n))]
+    seen |= {name: found for name in experiment.initial if (found := written(old, name))}
+    return [name for name in experiment.initial if written(new, name) not in ([], seen.get(name))]

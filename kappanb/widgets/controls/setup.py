@@ -20,6 +20,7 @@ _KINDS = {
     "diffusion": "the diffusion of",
     "inputs": "the input",
 }
+_ENTRY = ("entry", "voxel of entry")
 _SLICES = ("slices", "slices")  # the key of what the geometry has only with diffusion
 
 
@@ -30,7 +31,7 @@ class Item(NamedTuple):
     lack: str = ""  # why it is set aside
 
     def __str__(self) -> str:
-        return f"{_KINDS[self.field]} '{self.name}'" if self.field in _KINDS else "the slices"
+        return f"{_KINDS[self.field]} '{self.name}'" if self.field in _KINDS else f"the {self.name}"
 
 
 class Setup(NamedTuple):
@@ -46,10 +47,8 @@ class Setup(NamedTuple):
         for key in remove:
             items.pop(key, None)
         items |= {item[:2]: item for item in add}
-        if not program_of(others.get("model", self.experiment.model)).geometry:
-            others["entry"] = None
         if "spine" in others and not (others["spine"] or others.get("cell", self.experiment.cell)):
-            others |= {name: getattr(Experiment, name) for name in (*MEMBRANE_ONLY, "entry")}
+            others |= {name: getattr(Experiment, name) for name in MEMBRANE_ONLY}
 
         def made_of(chosen: Collection[tuple[str, str]]) -> Experiment:
             held = [item for key, item in items.items() if key in chosen]
@@ -57,6 +56,7 @@ class Setup(NamedTuple):
                 f: {i.name: i.value for i in held if i.field == f} for f in _KINDS
             }
             slices = items[_SLICES].value if _SLICES in chosen else {}
+            given["entry"] = items[_ENTRY].value if _ENTRY in chosen else None
             given |= others | _sliced(others.get("spine", self.experiment.spine), slices)
             return replace(self.experiment, **given)
 
@@ -97,6 +97,7 @@ def items_of(experiment: Experiment) -> list[Item]:
         for field in _KINDS
         for name, value in getattr(experiment, field).items()
     ]
+    items += [Item(*_ENTRY, experiment.entry)] if experiment.entry else []
     given = {name: value for name, value in slices.items() if value}
     return [*items, Item(*_SLICES, given)] if given else items
 

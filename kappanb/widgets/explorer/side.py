@@ -39,6 +39,7 @@ class Side(Pages):
         self.setup, self.story, self.history = Setup(experiment), story_of(experiment), History()
         self.note = ""  # of what the last change did besides
         self._on_change = on_change
+        self._seen_inits: dict[str, object] = {}
         self._lock = threading.RLock()
         names = None if picked is None else [picked] if isinstance(picked, str) else list(picked)
         self.geometry = GeometryControls(experiment, names)
@@ -127,7 +128,7 @@ class Side(Pages):
                 self._become(setup, is_another=True, note=note)
                 return
             # What was written last holds.
-            rewritten = overrides.edited_amounts(old, model)
+            rewritten = overrides.edited_amounts(old, model, self._seen_inits)
             note = " ".join(
                 f"The %init of {n} now holds, in the place of initial.{n}." for n in rewritten
             )
