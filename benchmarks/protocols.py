@@ -63,22 +63,27 @@ def long_waveform() -> None:
 
 
 _TEN_MINUTES = """
-import json, resource, time
+import json, threading, time, psutil
 from dataclasses import replace
 import kappanb as kn
 
 spine = kn.examples.plastic_spine()
 inputs = {**spine.inputs, "pairing": kn.Synapse(kn.Train(count=60, interval=10_000), 0.5)}
-began = time.perf_counter()
+sizes = []
+def watch():
+    while True:
+        sizes.append(psutil.Process().memory_info().rss)
+        time.sleep(0.02)
+threading.Thread(target=watch, daemon=True).start()
 result = replace(spine, inputs=inputs, duration=600_000).run(seed=1, twin=False, progress=False)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(json.dumps([time.perf_counter() - began, peak, int(result.noisy.size)]))
+time.sleep(0.1)
+took = sum(sum(worker.cpu_times()[:2]) for worker in psutil.Process().children())
+print(json.dumps([took, max(sizes), int(result.noisy.size)]))
 """
 
 
 def ten_minutes() -> None:
     done = subprocess.run([sys.executable, "-c", _TEN_MINUTES], capture_output=True, check=True)
     took, peak, values = json.loads(done.stdout)
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-    detail = f"{took:.0f} s; its trace has {8 * values / 1e6:.0f} MB"
-    row("Ten minutes of a spine, peak memory", detail, megabytes, "MB", "<= 400")
+    detail = f"{took:.0f} s in its worker; its trace has {8 * values / 1e6:.0f} MB"
+    row("Ten minutes of a spine, peak memory", detail, peak / 1e6, "MB", "<= 280")
