@@ -8,6 +8,7 @@ from benchmarks.growth import growth_row, measured
 from benchmarks.report import row
 
 _DENDRITE = """
+import os
 from neuron import h
 from benchmarks import dendrite
 from benchmarks.report import cpu_seconds
@@ -24,29 +25,37 @@ def voxels() -> None:
 
 
 def rxd_twin() -> None:
-    """Each in a process of its own, from finitialize. Compiling rxd's reactions is left out."""
-    for segments, duration in ((9, 200), (99, 200), (99, 20)):
+    """Each in a process of its own: the first run with the building of its model, and a later one.
+
+    Loading the kernels, and importing rxd, are left out.
+    """
+    ours = (
+        "dendrite.as_rules(*(warm := dendrite.build(h, 1))); run(1); warm = None",
+        "dendrite.as_rules(sections, loaded, every=10)",
+        "dendrite.concentrations(held)",
+    )
+    theirs = "from neuron import rxd", "dendrite.in_rxd(sections, loaded)", "held()"
+    for segments, duration in ((9, 200), (99, 200), (99, 50)):
         code = f"""{_DENDRITE}
-sections, loaded = dendrite.build(h, {segments})
 {{}}
-run(1)
-print(cpu_seconds(lambda: run({duration}), 3), {{}}[:, 1].sum())
+sections, loaded = dendrite.build(h, {segments})
+began = sum(os.times()[:4])
+held = {{}}
+run({duration})
+first = sum(os.times()[:4]) - began
+print(first, cpu_seconds(lambda: run({duration}), 3), {{}}[:, 1].sum())
 """
-        ours = (
-            "held = dendrite.as_rules(sections, loaded, every=10)",
-            "dendrite.concentrations(held)",
-        )
-        own, bound = measured(code.format(*ours))
-        peer, expected = measured(code.format("read = dendrite.in_rxd(sections, loaded)", "read()"))
+        (*own, bound), (*peer, expected) = (measured(code.format(*each)) for each in (ours, theirs))
         if abs(bound / expected - 1) > 0.02:
             raise AssertionError(f"rxd computes another answer: {expected} against {bound}")
-        work = f"Twin over rxd, {3 * segments + 32} segments, {duration} ms"
-        row(work, f"{own:.3f} s; rxd {peer:.3f} s", own / peer, "×", "<= 1")
+        for which, one, other in zip(("first", "later"), own, peer, strict=True):
+            work = f"Twin over rxd, {3 * segments + 32} segments, {duration} ms, {which}"
+            row(work, f"{one:.3f} s; rxd {other:.3f} s", one / other, "×", "<= 1")
 
 
 def many_compartments() -> None:
     """A dendrite ten times as long, with segments of the same size."""
-    for engine, scale, duration in (("stochastic", 0.15, 20), ("deterministic", 1.0, 200)):
+    for engine, scale, duration in (("stochastic", 0.15, 50), ("deterministic", 1.0, 200)):
         code = f"""{_DENDRITE}
 def start(segments):
     sections, loaded = dendrite.build(h, segments, {scale}, segments / 30)
@@ -57,7 +66,7 @@ held.detach()
 gc.collect()
 before = megabytes()
 sections, held = start({{}})
-print(cpu_seconds(lambda: run({duration}), 3), megabytes() - before)
+print(cpu_seconds(lambda: run({duration})), megabytes() - before)
 """
         small, large = (measured(code.format((count - 32) // 3)) for count in (302, 3020))
         name = "Noisy" if engine == "stochastic" else "Twin"

@@ -6,8 +6,6 @@ import bisect
 import math
 from typing import Any
 
-import numpy as np
-
 
 def volume_of(segment: Any) -> float:
     """In µm³. NEURON's own takes the wrong end of a section whose 1 end is at its parent."""
@@ -27,6 +25,8 @@ def volume_of(segment: Any) -> float:
         arcs = section.arc3d(point), section.arc3d(point + 1)
         near, far = max(arcs[0], start), min(arcs[1], stop)
         if far > near:
-            a, b = np.interp([near, far], arcs, [section.diam3d(point), section.diam3d(point + 1)])
+            diameter = section.diam3d(point)
+            taper = (section.diam3d(point + 1) - diameter) / (arcs[1] - arcs[0])
+            a, b = diameter + taper * (near - arcs[0]), diameter + taper * (far - arcs[0])
             volume += math.pi / 12 * (far - near) * (a * a + a * b + b * b)
     return float(volume)

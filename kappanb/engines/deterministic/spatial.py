@@ -5,11 +5,12 @@ Reactions and hops are solved together, so there is no error of splitting, howev
 
 from __future__ import annotations
 
+import functools
 import itertools
 import weakref
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -69,9 +70,27 @@ class JointTables(DeterministicTables):
         return Entries.summed(*map(np.concatenate, both))
 
 
+@dataclass(frozen=True)
+class _Structure:
+    """What the tables of a space depend on: not its values."""
+
+    key: tuple[object, ...]
+    space: Space = field(compare=False)
+
+    @classmethod
+    def of(cls, space: Space) -> _Structure:
+        routes = tuple(tuple(map(tuple, route)) for route in space.routes)
+        return cls((space.plan, len(space), tuple(space.own_values(0)), routes), space)
+
+
+@functools.lru_cache(maxsize=4)
+def _tables_for(structure: _Structure) -> JointTables:
+    return JointTables(structure.space)
+
+
 class JointEngine(DeterministicEngine):
     def __init__(self, space: Space, stream: np.random.SeedSequence) -> None:
-        self._space, self._joint = space, JointTables(space)
+        self._space, self._joint = space, _tables_for(_Structure.of(space))
         tables = self._joint
         self._told_by: dict[str, list[int]] = {"printed": [], "snapshots": []}
         self._telling = 0

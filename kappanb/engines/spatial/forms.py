@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -68,14 +69,17 @@ class Calculator:
         needed = replace(program, variables=variables, rules=[], interventions=[], initial=[])
         self._formulas = Formulas(LocalPlan.of(plan, needed), self._memory)
         self._cells = [self._formulas.cell(expression) for expression in expressions]
+        self._sheet, self._lock = self._formulas.new_sheet(self._memory), threading.Lock()
+        self._values, self._pinned = self._sheet.values.numpy(), self._sheet.pinned.numpy()
 
     def __call__(self, values: Mapping[str, float]) -> NDArray[np.float64]:
-        formulas, memory = self._formulas, Memory()
-        sheet = formulas.new_sheet(memory)
-        for name in values.keys() & formulas.variables.keys():
-            formulas.pin(sheet, name, values[name])
-        value_of(sheet, formulas.everything)
-        return sheet.values.numpy()[self._cells]
+        variables = self._formulas.variables
+        with self._lock:
+            self._pinned[:] = False
+            for name in values.keys() & variables.keys():
+                self._values[variables[name]], self._pinned[variables[name]] = values[name], True
+            value_of(self._sheet, self._formulas.everything)
+            return self._values[self._cells]
 
 
 class InitialAmounts:
