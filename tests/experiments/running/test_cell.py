@@ -336,7 +336,7 @@ def test_a_cell_that_hangs_ends_with_its_worker(within, tmp_path):
     found = []
     threading.Thread(target=kill_its_worker).start()
     with pytest.raises(RuntimeError, match="worker process"):
-        within(hanging).run(seed=1)
+        within(hanging).run(seed=1, twin=False)  # a twin would be a second cell, and hang on
     until(lambda: not is_alive(found[0]))
 
 
