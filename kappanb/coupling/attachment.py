@@ -17,9 +17,11 @@ from kappanb import arguments
 from kappanb.coupling import diffusing, mechanisms, neuron_internals
 from kappanb.coupling.compartment import Compartment, CompartmentSpec
 from kappanb.coupling.ion_styles import OwnedIon
+from kappanb.coupling.ions import RESERVOIR
 from kappanb.coupling.kernel.step import NERNST_OF_NOTHING
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h
+from kappanb.engines.spatial.space import OUTSIDE
 from kappanb.language.diagnostics import KappaWarning
 from kappanb.native import Array
 
@@ -216,7 +218,11 @@ class Attachment:
             for attached, _, segment in held
         ]
         streams = [self._stream(attached, index) for attached, index, _ in held]
-        joined = diffusing.compartments(self.spec, segments, tissue, contents, contents, streams)
+        reservoirs = [
+            diffusing.contents_of(self.spec, [segment], [RESERVOIR]) if OUTSIDE in ways else None
+            for segment, ways in zip(segments, tissue.openings, strict=True)
+        ]
+        joined = diffusing.compartments(self.spec, segments, tissue, contents, reservoirs, streams)
         for (attached, _, segment), compartment in zip(held, joined, strict=True):
             attached.compartments.append(self._recorded(attached, segment, compartment))
 

@@ -14,6 +14,7 @@ from kappanb.coupling import mechanisms, savestate
 from kappanb.coupling.attachment import Attachment
 from kappanb.coupling.compartment import CompartmentSpec
 from kappanb.coupling.ions import (
+    RESERVOIR,
     carriers,
     check_column_names,
     check_parts,
@@ -275,8 +276,8 @@ def attach(
         The agents' coefficients, in µm²/ms. A complex moves between connected segments at the
         lowest of its agents', and an agent that is left out is fixed.
     border : {"sealed", "reservoir"}
-        What diffusion meets at a section with no rules. A reservoir stays at the concentrations
-        with which the segment beside it starts.
+        What diffusion meets at a section with no rules. A reservoir stays at its initial
+        concentrations; by part, `initial` knows it as "reservoir".
 
     Returns
     -------
@@ -308,7 +309,7 @@ def attach(
     spec = CompartmentSpec(
         model,
         valences(crossing := checked_ions(model, ions)),
-        _by_numbers(checked_initial(model, initial), chosen),
+        _by_numbers(checked_initial(model, initial), chosen, border),
         engine,
         every=0.0 if every is None else arguments.positive("every", every),
         settle=arguments.not_negative("settle", settle),
@@ -343,9 +344,9 @@ def attach(
     return Chemistry(attachment)
 
 
-def _by_numbers(initial: dict[str, Any], sections: list[Any]) -> dict[str, Any]:
+def _by_numbers(initial: dict[str, Any], sections: list[Any], border: str) -> dict[str, Any]:
     """With each section known by its place in the list, which does not keep it alive."""
-    numbers = defaultdict(list)
+    numbers = defaultdict(list, {RESERVOIR: [RESERVOIR]} if border == RESERVOIR else {})
     for number, section in enumerate(sections):
         numbers[section].append(str(number))
         numbers[section.name()].append(str(number))

@@ -51,7 +51,7 @@ class Tissue(NamedTuple):
 
 
 def contents_of(
-    spec: CompartmentSpec, basis: Sequence[Any], parts: Collection[Any], fixed_too: bool = True
+    spec: CompartmentSpec, basis: Sequence[Any], parts: Collection[Any], is_primary: bool = True
 ) -> Contents:
     """At the concentrations that %init gives the segments of `basis` together."""
     volume = sum(map(checked_volume, basis))
@@ -61,7 +61,7 @@ def contents_of(
     )
     check_amounts_apart(spec.model, everywhere | here)
     variables = spec.geometry_variables(volume, sum(segment.area() for segment in basis))
-    return Contents(volume, variables, everywhere, here, fixed_too)
+    return Contents(volume, variables, everywhere, here, is_primary)
 
 
 def compartments(
@@ -69,7 +69,7 @@ def compartments(
     segments: Sequence[Any],
     tissue: Tissue,
     contents: Sequence[Contents],
-    reservoirs: Sequence[Contents],
+    reservoirs: Sequence[Contents | None],
     streams: Sequence[np.random.SeedSequence],
     summed: bool = False,
 ) -> list[Compartment]:
@@ -79,6 +79,7 @@ def compartments(
         spec.geometry_variables(*each) for each in zip(tissue.volumes, tissue.areas, strict=True)
     ]
     advice.warn_of_small_compartments(start, spec.diffusion, tissue.volumes, tissue.lengths, sizes)
+    advice.warn_of_long_compartments(spec.diffusion, max(tissue.lengths))
     made = {}
     for piece in tissue.pieces():
         numbers = {at: number for number, at in enumerate(piece)} | {OUTSIDE: OUTSIDE}

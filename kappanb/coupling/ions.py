@@ -14,7 +14,8 @@ from kappanb.language.program import COUPLED_VARIABLES
 
 Initial = Mapping[str, float | Mapping[Any, float]]  # mM; everywhere, or by part
 VALENCES = {"ca": 2, "na": 1, "k": 1, "cl": -1}
-BORDERS = ("sealed", "reservoir")
+RESERVOIR = "reservoir"  # a border, and the part by which `initial` knows it
+BORDERS = ("sealed", RESERVOIR)
 
 
 def checked_ions(model: Model, ions: Mapping[str, Any] | None) -> dict[str, int | tuple[str, int]]:

@@ -152,9 +152,10 @@ class Formulas:
                 if (cell := stack.pop()) in self._varying and cell not in needed:
                     needed.add(cell)
                     stack += self._steps[cell][1:] if cell in self._steps else ()
-            formula = self._formula(sorted(needed & self._steps.keys()), cells[0] if cells else 0)
+            steps = sorted(cell for cell in needed if cell in self._steps)
+            formula = self._formula(steps, cells[0] if cells else 0)
             formula.timed = ops.TIME in needed
-            self._compiled[cells] = Compiled(formula, frozenset(needed - self._steps.keys()))
+            self._compiled[cells] = Compiled(formula, frozenset(needed.difference(steps)))
         return self._compiled[cells]
 
     @functools.cached_property

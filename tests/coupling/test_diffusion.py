@@ -171,6 +171,17 @@ def test_a_reservoir_keeps_a_poisson_count_at_the_initial_concentration(h):
     assert_variance(counts, 6.5)
 
 
+@pytest.mark.parametrize("beyond", [0, 0.3])
+def test_by_part_a_reservoir_has_only_what_it_is_given(h, beyond):
+    held, _beyond = chain(h, 0.1, 0.1)
+    initial = {"A": {held: 0.1} | ({"reservoir": beyond} if beyond else {})}
+    options = {"diffusion": {"A": 1}, "border": "reservoir", "engine": "deterministic"}
+    chemistry = kn.attach(model("%agent: A() %obs: 'A' |A()|"), held, initial=initial, **options)
+    run(h, 1)
+    mM = chemistry.frame["A"].iloc[-1] / chemistry.molecules_per_mM.iloc[0]
+    assert mM == pytest.approx(beyond + (0.1 - beyond) / math.e, rel=1e-3)
+
+
 def test_each_segment_has_its_own_voltage_clock_and_interventions(h, attach):
     text = """%agent: A() %agent: F() %var: 'k' 0 %var: 'vol' 0
         F()+ @ 'V' > -30 [?] 1000 [:] 0

@@ -169,6 +169,7 @@ def test_what_is_refused(changes, words):
         ("dye(x[./1]), B(x[./1]) @ 1e-4 / 'vol'", 100, "a protein is up to"),
         ("%init: 9 B() B(x[./1]), B(x[./1]) @ 1e-4 / 'vol'", 2, "partners are fixed"),
         ("dye()- @ |B()|", 2, "reads the counts of one slice"),
+        ("dye()- @ |B()|", 1, "reads the counts of one slice"),
         ("%mod: [T] > 5 do $ADD 1 B();", 2, "in each slice by itself"),
     ],
 )
@@ -177,6 +178,24 @@ def test_slices_that_change_a_rules_meaning_are_warned_of(text, slices, words):
     spine = kn.Spine(head_slices=slices, neck_diameter=0.5, neck_length=1)
     with pytest.warns(kn.KappaWarning, match=words):
         kn.Experiment(rules, spine=spine, diffusion={"dye": 0.1}, duration=0.1).run(twin=False)
+
+
+def test_a_compartment_that_is_too_long_is_warned_of():
+    spine = kn.Spine(dendrite=kn.Dendrite(segments=5, rules=True))
+    with pytest.warns(kn.KappaWarning, match="20 µm long.*405 ms"):
+        kn.Experiment(DYE, spine=spine, diffusion={"dye": 0.1}, duration=0.1).run(twin=False)
+
+
+def test_interventions_on_the_mixture_keep_to_the_head(engine):
+    rules = model("""%agent: A() %agent: F() %agent: G() %var: 'k' 0 %init: 1000 A()
+        %mod: |A()| < 500 do $STOP;
+        %mod: [T] > 1 do $ADD 100 F(); $UPDATE 'k' 7;
+        %mod: alarm 1 |G()| < 50 do $ADD 50 - |G()| G(); repeat [true]
+        %obs: 'F' |F()| %obs: 'G' |G()| %obs: 'rate' 'k' + 0 * |A()|""")
+    spine = kn.Spine(0.4, 0.4, neck_diameter=0.1, neck_length=0.5, neck_slices=2)
+    experiment = kn.Experiment(rules, spine=spine, diffusion={"A": 0.1}, duration=3)
+    last = experiment.run(1, engine=engine, twin=False).compartments.query("t == 3")
+    np.testing.assert_allclose(last[["F", "G", "rate"]], [[100, 50, 7], [0, 0, 7], [0, 0, 7]])
 
 
 def fork():

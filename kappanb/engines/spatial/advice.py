@@ -1,4 +1,4 @@
-"""Warnings that a compartment is too small for a rule to mean what was written."""
+"""Warnings that a compartment is too small, or too long, for a model to mean what it says."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from kappanb.language.rules import Rule
 
 PROTEIN = 0.02  # µm across, for one as large as CaMKII
 FEW = 10  # in a slice; with more, chance alone keeps few from their partners
+SLOW_MIXING = 10.0  # ms, about as long as a calcium transient
 MOST_NAMED = 3
 
 
@@ -76,12 +77,32 @@ def warn_of_small_compartments(
     _warn(messages)
 
 
+def warn_of_long_compartments(coefficients: Mapping[str, float], longest: float) -> None:
+    fastest = max(coefficients.values())
+    if fastest and (mixing := longest**2 / (math.pi**2 * fastest)) > SLOW_MIXING:
+        message = (
+            f"a compartment {longest:.3g} µm long is taken as well mixed, but its fastest agent "
+            f"needs {mixing:.0f} ms to even out there, so quicker changes along it are wrong. Use "
+            "more segments, until doubling them changes nothing"
+        )
+        _warn([message])
+
+
 def warn_of_rules_for_one_head(
     plan: Plan, coefficients: Mapping[str, float], slices: int, in_slice: Mapping[str, float]
 ) -> None:
     """Of rules that were written for a whole head. `in_slice` is the mean number of each kind of
     agent in one of its slices, at the start."""
     _warn(_unsized(plan, coefficients, slices))
+    program = plan.program
+    counting = [
+        rule
+        for rule in program.rules
+        if any(map(is_amount, program.expanded(rule.expressions())))
+        and (slices > 1 or all(slowest_of(part, coefficients) for part in _parts(rule)))
+    ]
+    if counting:
+        _warn([f"the rate of {_named(counting)} reads the counts of one slice, wherever it fires"])
     if slices > 1:
         _warn(_of_slices(plan, coefficients, in_slice))
 
@@ -125,9 +146,6 @@ def _of_slices(
             f"only within a slice, and one has fewer than {FEW} there. Let one diffuse, put them "
             "together with initial={NAME: {'synapse': mM}}, or use fewer slices"
         )
-    counting = [r for r in program.rules if any(map(is_amount, program.expanded(r.expressions())))]
-    if counting:
-        yield f"the rate of {_named(counting)} reads the counts of one slice, not of the whole head"
     for mod in program.interventions:
         changes = any(isinstance(effect, Apply) for effect in mod.effects)
         if mod.place and (changes or any(map(is_amount, program.expanded(mod.expressions())))):

@@ -31,12 +31,15 @@ from kappanb.engines.spatial.space import (
     times,
     with_variables,
 )
-from kappanb.language.expressions import Number, Token, Variable
+from kappanb.language.expressions import Number, Operation, Token, Variable
 from kappanb.language.initial_amounts import WHOLE_VARIABLE
+from kappanb.language.model import program_of
 from kappanb.language.patterns import Pattern
+from kappanb.language.program import Apply, Intervention, Program
 from kappanb.language.rules import Rule, TokenChange
 
 Amounts = NDArray[np.float64]
+_IS_PRIMARY = hidden("is primary")
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,9 @@ class Contents:
     variables: Mapping[str, float]
     everywhere: Mapping[str, float] = field(default_factory=dict)
     here: Mapping[str, float] = field(default_factory=dict)
-    fixed_too: bool = True  # or else only `here` gives it what does not move
+    # As a spine's head is. Any other gets what does not move only from `here`, and is left alone
+    # by interventions on the mixture.
+    is_primary: bool = True
 
 
 class Vessel(NamedTuple):
@@ -79,11 +84,14 @@ def slowest_of(form: Pattern | str, coefficients: Mapping[str, float]) -> float:
 
 
 @functools.lru_cache(maxsize=8)
-def local_plan(plan: Plan, mobile: tuple[str, ...], is_open: bool, summed: bool) -> LocalPlan:
-    """Where `summed`, each compartment also gives what `totals` needs of it."""
+def local_plan(
+    plan: Plan, mobile: tuple[str, ...], is_open: bool, summed: bool, confined: bool
+) -> LocalPlan:
+    """Where `summed`, each compartment also gives what `totals` needs of it. Where
+    `confined`, some are not primary."""
     program = plan.program
     made = [form.made for form in forms_of(program)]
-    names = [outlet_variable(0), *map(_coefficient_variable, mobile)]
+    names = [_IS_PRIMARY, outlet_variable(0), *map(_coefficient_variable, mobile)]
     names += map(amount_of_form, range(len(made)))
     rules, transports = list(program.rules), {}
     for agent in anchors(program, mobile):
@@ -101,16 +109,34 @@ def local_plan(plan: Plan, mobile: tuple[str, ...], is_open: bool, summed: bool)
             names.append(name := _inflow_variable(at))
             inflow = replace(Rule.creating(*form), tokens=tallies, rate=Variable(name))
             rules.append(replace(inflow, name=hidden("from the reservoir", at)))
+    mods = list(program.interventions)  # those that stop at a counter's maximum come first
+    own = len(mods) - len(program_of(plan.model).interventions) if confined else len(mods)
+    mods[own:] = (_confined(mod, program) for mod in mods[own:])
     local = replace(
         program,
         tokens=[*program.tokens, *map(tally_token, plan.ions)],
         variables=with_variables(program, names),
         rules=rules,
+        interventions=mods,
         initial=initial_of(made),
     )
     leaves = totals.of_observables(plan).leaves if summed else ()
     given = {"transports": transports, "mobile": mobile, "forms": tuple(made)}
     return LocalPlan.of(plan, local, also_output=leaves, **given)
+
+
+def _confined(mod: Intervention, program: Program) -> Intervention:
+    """One that goes by the time alone still sets its variables everywhere."""
+    is_primary = Operation(">", (Variable(_IS_PRIMARY), Number(0.0)))
+    if any(map(totals.is_amount, program.expanded(mod.expressions()))):
+        return replace(mod, condition=Operation("&&", (is_primary, mod.condition)))
+    effects = (
+        replace(effect, times=Operation("?", (is_primary, effect.times, Number(0.0))))
+        if isinstance(effect, Apply)
+        else effect
+        for effect in mod.effects
+    )
+    return replace(mod, effects=tuple(effects))
 
 
 @functools.lru_cache(maxsize=8)
@@ -127,7 +153,8 @@ def diffusing_space(
 ) -> Space:
     """`coefficients` are in µm²/ms. With `rounding`, amounts are whole numbers."""
     is_open = any(OUTSIDE in vessel.openings for vessel in vessels)
-    plan = local_plan(start.plan, mobile_kinds(coefficients), is_open, summed)
+    confined = not all(vessel.contents.is_primary for vessel in vessels)
+    plan = local_plan(start.plan, mobile_kinds(coefficients), is_open, summed, confined)
     moves = np.array([slowest_of(form, coefficients) for form in plan.forms]) * plan.ms_per_unit
     densities = _Densities(start, moves > 0)
     values = []
@@ -137,6 +164,7 @@ def diffusing_space(
             inflows = densities.of(vessel.reservoir) * moves * vessel.openings[OUTSIDE]
         flowing = np.flatnonzero(moves).tolist() if is_open else ()
         values.append({**vessel.variables, **{_inflow_variable(k): inflows[k] for k in flowing}})
+        values[-1] |= {_IS_PRIMARY: float(vessel.contents.is_primary)} if confined else {}
     amounts = np.array([densities.of(vessel.contents) * vessel.volume for vessel in vessels])
     if rounding:
         amounts = _whole(amounts, [isinstance(form, str) for form in plan.forms], rounding)
@@ -161,7 +189,7 @@ class _Densities:
     def of(self, contents: Contents) -> Amounts:
         if id(contents) not in self._known:
             amounts = self._amounts(contents, {**contents.everywhere, **contents.here})
-            if not contents.fixed_too:
+            if not contents.is_primary:
                 amounts -= np.where(
                     self._is_mobile, 0, self._amounts(contents, contents.everywhere)
                 )

@@ -12,7 +12,7 @@ import numpy as np
 
 from kappanb.coupling import mechanisms, savestate
 from kappanb.coupling.attachment import Attachment
-from kappanb.coupling.ions import check_parts
+from kappanb.coupling.ions import RESERVOIR, check_parts
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h, is_advance_redefined, range_variable
 from kappanb.coupling.playback import Level
@@ -90,7 +90,8 @@ class InCell(InNeuron):
             for label, place in members.items():
                 names[place] = [label, *names[place], name]
         parts = [tuple(names[section]) for section in sections]
-        check_parts(self._spec.initial, list(dict.fromkeys(n for each in parts for n in each)))
+        known = list(dict.fromkeys(name for each in parts for name in each))
+        check_parts(self._spec.initial, known + [RESERVOIR] * (self._spec.border == RESERVOIR))
         self._attachment = _GatedAttachment(self._spec, sections, stream.entropy, key, parts)
         self._attachment.on_rebind = self._rebind
         for section in sections:

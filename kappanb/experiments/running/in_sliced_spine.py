@@ -38,10 +38,10 @@ class InSlicedSpine(InSpine):
         spec, segments = self._spec, list(self._segments.values())
         head = segments[: self._in_head]
         contents = [
-            diffusing.contents_of(spec, head, each.names, fixed_too=each.part == "head")
+            diffusing.contents_of(spec, head, each.names, is_primary=each.part == "head")
             for each in self._slices
         ]
-        reservoir = diffusing.contents_of(spec, head, ["dendrite"], fixed_too=False)
+        reservoir = diffusing.contents_of(spec, head, ["dendrite"], is_primary=False)
         self._compartments = diffusing.compartments(
             spec,
             segments,
