@@ -164,7 +164,15 @@ class Start:
                 message = "[Tmax] is infinite, since this run has no set duration"
                 warnings.warn(message, KappaWarning, stacklevel=2)
         plan = Plan(with_origin(model, values=()), ions, tuple(amounts), coupled, also_observed)
-        return cls(replace(plan, driven=names), values, signals=tuple(s for _, s in driven))
+        return cls(
+            _shared(replace(plan, driven=names)), values, signals=tuple(s for _, s in driven)
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def _shared(plan: Plan) -> Plan:
+    """The first of all equal plans, which has worked out its program."""
+    return plan
 
 
 def check_ion(model: Model, name: str) -> None:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from benchmarks.models import gel
 from kappanb.engines.plan import Start
+from kappanb.engines.stochastic.components import may_overlap
 from kappanb.engines.stochastic.engine import StochasticEngine
 from kappanb.engines.stochastic.kernel.model import COMPLEX, LEVEL_HIGH, LEVEL_LOW
 from kappanb.language.network import species
@@ -180,3 +181,18 @@ def test_a_side_effect_on_one_of_the_rules_own_agents(rule, tests):
     text = f"""%init: 1 A(x[1], z[2], s{{u}}), B(x[1]), C(z[2], t{{u}}) {rule} @ 1
         %init: 1 C(t{{p}}) %obs: 'never' |A({tests}, z[1]), C(z[1], t{{u}})|"""
     assert [engine.port.outputs[0] for engine in events_of(text)] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "in_ring", "overlaps"),
+    [
+        ("P(l[.], r[1]), P(l[1], r[2]), P(l[2])", 0, False),
+        ("P(r[1]), P(l[1], r[2]), P(l[2])", 0, True),
+        ("P(r[1]), P(l[1])", 2, True),
+    ],
+)
+def test_agents_are_told_apart_only_where_a_pattern_could_meet_itself(pattern, in_ring, overlaps):
+    text = f"%agent: P(l r) %init: 1 P(l[1], r[2]), P(l[2], r[1]) %obs: 'n' |{pattern}|"
+    engine = StochasticEngine(Start.of(model(text)), np.random.SeedSequence(1))
+    assert engine.port.outputs[0] == in_ring
+    assert [may_overlap(shape) for shape in engine._tables.components.sets] == [overlaps]

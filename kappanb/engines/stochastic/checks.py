@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kappanb.engines.stochastic.components import RootSet
+from kappanb.engines.stochastic.components import RootSet, may_overlap
 from kappanb.engines.stochastic.kernel import model
 from kappanb.engines.stochastic.kernel.model import Checks, Operand, Search, SearchStep, WordCheck
 from kappanb.engines.stochastic.layout import Bits, Layout
@@ -62,7 +62,7 @@ class Occurrence:
                     steps += [(model.COMPARE, there, 0, 0, *word) for word in rest]
                 elif number[other] >= here:
                     steps.append((model.CLOSE_RING, here, partner, number[other], 0, 0, 0))
-        distinct = len(shape) if len({node.kind for node in shape}) < len(shape) else 0
+        distinct = len(shape) if may_overlap(shape) else 0
         return [*steps, (model.REPORT, number[0], 0, distinct, 0, 0, self.roots.number)]
 
 

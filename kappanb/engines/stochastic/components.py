@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from typing import NamedTuple
 
 from kappanb.engines.stochastic.layout import Bits, Layout
 from kappanb.language.patterns import Pattern, bonds
+
+MOST_NODES_COMPARED = 32
 
 
 class PatternNode(NamedTuple):
@@ -16,6 +19,32 @@ class PatternNode(NamedTuple):
 
 
 Shape = tuple[PatternNode, ...]  # breadth first from the root
+
+
+@functools.lru_cache(maxsize=4096)
+def may_overlap(shape: Shape) -> bool:
+    """Whether one agent could stand for two of its nodes.
+
+    If it did, so would its partners for theirs. In a chain with an end, that soon fails a test.
+    """
+    if len(shape) > MOST_NODES_COMPARED:
+        return len({node.kind for node in shape}) < len(shape)
+    alike = [(a, b) for b in range(len(shape)) for a in range(b) if shape[a].kind == shape[b].kind]
+    links, apart = [dict(node.links) for node in shape], set[tuple[int, ...]]()
+    for pair in alike:
+        implied = [pair]
+        for a, b in implied:
+            one, other = shape[a].bits, shape[b].bits
+            if (a, b) in apart or (one.value ^ other.value) & one.mask & other.mask:
+                apart.update((pair, pair[::-1]))
+                break
+            across = (
+                (links[a][site], links[b][site]) for site in links[a].keys() & links[b].keys()
+            )
+            implied += {(x, y) for x, y in across if x != y}.difference(implied)
+        else:
+            return True
+    return False
 
 
 class RootSet(NamedTuple):
