@@ -70,7 +70,7 @@ class RuleEditor(w.VBox):
             options={"Rates per ms": "ms", "Rates per s": "s"},
             value=model.time_units,
             tooltip="The unit of time in the text",
-            layout={"width": "125px"},
+            layout={"width": "calc(var(--jp-widgets-font-size) * 9.8)"},
         )
         self.children = [
             parts.style_sheet(),

@@ -28,7 +28,7 @@ from kappanb.widgets.explorer.sweep_page import parameter_choices
 from kappanb.widgets.explorer.trace_view import TraceView
 
 MOST_MENUS = 12  # further columns go by their names alone
-_TIME_UNITS = {"as the header says": None, "in ms": "ms", "in s": "s", "in min": "min"}
+_TIME_UNITS = {"as the header says": "", "in ms": "ms", "in s": "s", "in min": "min"}
 
 
 class DataPage(w.VBox):
@@ -121,7 +121,9 @@ class DataPage(w.VBox):
         about = "A CSV file with a column of times. It is drawn beside the traces."
         if self._source is not None:
             try:
-                self._recording = read_recording(self._source, time_units=self._time_units.value)
+                self._recording = read_recording(
+                    self._source, time_units=self._time_units.value or None
+                )
                 about = f"{self._file or 'The data'} has {len(self._recording):,} rows."
             except ValueError as error:
                 self._message.say(

@@ -347,9 +347,9 @@ class Explorer(w.VBox):
 
     def _fill_side(self) -> None:
         """Only the page in view."""
-        page = self._side.page(self._side.current)
+        page = self._side.made.get(self._side.current)  # not one that is being made
         if page is self._side.geometry:
-            page.show_molecules(self.result, self._view.chosen())
+            self._side.geometry.show_molecules(self.result, self._view.chosen())
         elif isinstance(page, DataPage) or (
             isinstance(page, SavePage) and self._progress.state not in GOING
         ):

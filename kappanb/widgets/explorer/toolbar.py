@@ -31,16 +31,16 @@ class Toolbar(w.HBox):
         }
         self._buttons["Run"].button_style = "primary"
         self.seed = w.BoundedIntText(seed, min=0, max=max(2**53, seed), description="seed")
-        self.seed.layout.width = "125px"
+        self.seed.layout.width = "calc(var(--kn-size) * 9.6)"
         self.pause_box = w.Text(
             description="Pause at",
             placeholder="ms, or 2 s",
             tooltip="Run pauses at this time",
             continuous_update=False,
-            layout={"width": "160px"},
+            layout={"width": "calc(var(--kn-size) * 12.5)"},
         )
         self.engine = w.Dropdown(options=ENGINES, value=engine, tooltip="Engine")
-        self.engine.layout.width = "120px"
+        self.engine.layout.width = "calc(var(--kn-size) * 9.3)"
         self._progress = w.FloatProgress(max=1.0, layout={"width": "70px"})
         self._status = parts.styled(w.HTML(), "status")
         new_seed = parts.button("New seed", self._new_seed, icon="random")

@@ -50,7 +50,7 @@ class TraceView(w.VBox):
         self._lock = threading.RLock()
         self.charts = PictureCharts(height=CHARTS_HEIGHT)
         self.units = w.Dropdown(options={"molecules": "molecules", "µM": "uM"}, tooltip="Units")
-        self.units.layout.width = "105px"
+        self.units.layout.width = "calc(var(--kn-size) * 8.2)"
         self._pin = parts.button("Pin", self._add_pin, "Keep this run in view", "thumb-tack")
         self.ensemble_switch = w.ToggleButton(
             description="Ensemble", tooltip="Add a band of many runs", icon="clone"

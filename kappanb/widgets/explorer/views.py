@@ -37,7 +37,7 @@ class Views(Pages):
             "Traces": traces,
             "Sweep": sweep,
             "Complexes": ComplexSizes,
-            "Activity": RuleActivity,
+            "Activity": _activity,
             "Contact map": lambda: ContactMap(experiment().model),
             "Equations": EquationsView,
         }
@@ -79,3 +79,10 @@ class Views(Pages):
                 page.show(found)
 
         self._ask(question, answer)
+
+
+def _activity() -> RuleActivity:
+    """With room for names in the Explorer's larger type."""
+    page = RuleActivity()
+    page.figure.fig_margin = page.figure.fig_margin | {"left": 220}
+    return page

@@ -160,3 +160,10 @@ def test_the_protocol_follows_a_value_that_was_set_within_the_run(pump):
     [line] = protocol(pump, 1, changes).lines
     is_on = np.interp([2, 7, 15, 22, 28], line.x, line.y) > 0.5
     assert is_on.tolist() == [False, True, False, True, False]
+
+
+def test_every_page_opens_beside_a_result(explorer):
+    for pages in (explorer._side, explorer._main):
+        for name in reversed(pages._tabs.options):
+            pages.turn_to(name)
+            assert pages._holder.children == (pages.made[name],)
