@@ -12,6 +12,7 @@ lab: .venv/has-lab
 	$(BIN)/kappanb lab notebooks
 
 test: .venv/has-test
+	$(BIN)/pip install --quiet --no-deps bionetgen
 	-$(BIN)/kappanb install-spatialkappa
 	$(BIN)/pytest $(ALL_CORES)
 

@@ -10,6 +10,7 @@ from benchmarks import (
     diffusion,
     fitting,
     growth,
+    ordyan,
     protocols,
     public,
     redraw,
@@ -57,7 +58,9 @@ BENCHMARKS = {
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}, public_models")
+parser.add_argument(
+    "names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}, public_models, ordyan"
+)
 parser.add_argument(
     "--public",
     type=Path,
@@ -65,7 +68,18 @@ parser.add_argument(
     metavar="FOLDER",
     help="the folder `examples` of KappaTools, for public_models; or set KAPPANB_PUBLIC_MODELS",
 )
+parser.add_argument(
+    "--ordyan",
+    type=Path,
+    default=os.environ.get("KAPPANB_ORDYAN_MODELS") or None,
+    metavar="FOLDER",
+    help="RuleHub's folder Published/Ordyan2020, for ordyan; or set KAPPANB_ORDYAN_MODELS",
+)
 options = parser.parse_args()
+if options.ordyan:
+    BENCHMARKS["ordyan"] = lambda: ordyan.holoenzyme(options.ordyan)
+elif "ordyan" in options.names:
+    parser.error("ordyan needs --ordyan FOLDER")
 if options.public:
     if not (options.public / "toy_Wnt.ka").is_file():
         parser.error(f"{options.public} is not KappaTools' examples: it has no toy_Wnt.ka")

@@ -53,8 +53,14 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     reading = argparse.ArgumentParser(add_help=False)
     reading.add_argument("--dialect", type=int, choices=(3, 4), help="overrides detection")
-    reading.add_argument("--time-units", choices=("ms", "s"), help="of a model's rates (ms)")
-    what = f"Kappa files, a saved experiment or result, or one of: {', '.join(kn.examples.__all__)}"
+    reading.add_argument(
+        "--time-units", choices=("ms", "s"), help="of a model's rates: ms in Kappa, s in BNGL"
+    )
+    reading.add_argument(
+        "--molecules-per-unit", type=float, metavar="N", help="in an amount of 1, for BNGL and SBML"
+    )
+    examples = ", ".join(kn.examples.__all__)
+    what = f"Kappa, BNGL or SBML files, a saved experiment or result, or one of: {examples}"
 
     check = commands.add_parser("check", parents=[reading], help="read a model, and report faults")
     check.add_argument("files", nargs="+", metavar="FILE", help=what)
@@ -148,10 +154,18 @@ def _assignment(text: str) -> tuple[str, float]:
     raise argparse.ArgumentTypeError(f"'{text}' is not NAME=NUMBER")
 
 
+def _opened(files: Sequence[str], options: argparse.Namespace) -> launching.OpenedFile:
+    return launching.open_any(
+        files, options.dialect, options.time_units, options.molecules_per_unit
+    )
+
+
 def _check(options: argparse.Namespace) -> None:
-    model = launching.open_any(options.files, options.dialect, options.time_units).model
+    from kappanb.language.model import language_name
+
+    model = _opened(options.files, options).model
     print(
-        f"Kappa {model.dialect}: {len(model.agents)} agents, {len(model.rules)} rules, "
+        f"{language_name(model)}: {len(model.agents)} agents, {len(model.rules)} rules, "
         f"{len(model.observables)} observables"
     )
 
@@ -162,7 +176,7 @@ def _run(options: argparse.Namespace) -> int:
     output: Path | None = options.output
     if output:
         _check_output(output, options.files)
-    opened = launching.open_any(options.files, options.dialect, options.time_units)
+    opened = _opened(options.files, options)
     experiment = opened.experiment.with_values(dict(options.set))
     saved = opened.saved
     seed = saved.seed if saved and options.seed is None else options.seed
@@ -232,7 +246,7 @@ def _to_fit(files: list[str], data: str, options: argparse.Namespace) -> kn.Expe
     """Rules that come with no duration last as long as their data."""
     from kappanb.recordings import read_recording
 
-    experiment = launching.open_any(files, options.dialect, options.time_units).experiment
+    experiment = _opened(files, options).experiment
     values = dict(options.set)
     if files[0] not in kn.examples.__all__ and not files[0].lower().endswith((".toml", ".parquet")):
         times = read_recording(data, time_units=options.data_time_units).index.get_level_values("t")

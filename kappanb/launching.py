@@ -10,11 +10,13 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import kappanb as kn
 from kappanb.language.diagnostics import suggest
+from kappanb.language.model import program_of
 
 # The file names reach the notebook as data in its environment, never as code.
 FILES_SETTING = "KAPPANB_APP_FILES"
@@ -34,21 +36,33 @@ class OpenedFile(NamedTuple):
 
 
 def open_any(
-    names: Sequence[str], dialect: int | None = None, time_units: str | None = None
+    names: Sequence[str],
+    dialect: int | None = None,
+    time_units: str | None = None,
+    molecules_per_unit: float | None = None,
 ) -> OpenedFile:
-    """Kappa files, or one saved file, or the name of an example."""
+    """A model's files, or one saved file, or the name of an example."""
     first, examples = Path(names[0]), kn.examples.__all__
     is_example = names[0] in examples and not first.is_file()
     if not is_example and not first.exists():
         hint = "" if first.suffix else suggest(names[0], examples)
         raise ValueError(f"there is no file or example '{first}'{hint}")
     if not is_example and first.suffix.lower() not in (".toml", ".parquet"):
-        model = kn.Model.from_file(*names, dialect=dialect, time_units=time_units or "ms")
-        return OpenedFile(kn.Experiment(model, spine=None))
-    if len(names) > 1 or dialect or time_units:
+        options = {
+            "dialect": dialect,
+            "time_units": time_units,
+            "molecules_per_unit": molecules_per_unit,
+        }
+        given: dict[str, Any] = {
+            name: value for name, value in options.items() if value is not None
+        }
+        experiment = kn.Experiment(model := kn.Model.from_file(*names, **given), spine=None)
+        duration = program_of(model).duration or experiment.duration
+        return OpenedFile(replace(experiment, duration=duration))
+    if len(names) > 1 or dialect or time_units or molecules_per_unit is not None:
         raise ValueError(
             f"{first} is a whole experiment: "
-            "more files, --dialect and --time-units are for Kappa files"
+            "more files, --dialect, --time-units and --molecules-per-unit are for a model's files"
         )
     loaded = getattr(kn.examples, names[0])() if is_example else kn.load(first)
     if isinstance(loaded, kn.Fit) and not isinstance(loaded := loaded.experiment, kn.Experiment):

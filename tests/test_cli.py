@@ -109,3 +109,12 @@ def test_the_tutorials_are_copied_but_never_over_edits(tmp_path):
     assert first.read_text() == "mine"
     assert all(path.stat().st_size > 1000 for path in (second, *rest))
     assert len(rest) == 4
+
+
+def test_a_model_in_bngl_runs_in_seconds_for_as_long_as_it_suggests(capsys):
+    path = str(ROOT / "tests/language/bngl/models/receptors.bngl")
+    assert main(["check", path]) == 0
+    assert capsys.readouterr().out.startswith("BNGL: 3 agents")
+    assert main(["run", path, "--engine", "deterministic", "--molecules-per-unit", "3"]) == 0
+    last = pd.read_csv(io.StringIO(capsys.readouterr().out)).iloc[-1]
+    assert (last["t (ms)"], last.filter(like="ligand").item()) == (4000, pytest.approx(120))
