@@ -1,6 +1,5 @@
 """Runs before each tutorial of the site, which has no kernel: pictures stand in for widgets."""
 
-import io
 from typing import Any
 
 import ipywidgets
@@ -10,11 +9,6 @@ from IPython.core.getipython import get_ipython
 import kappanb as kn
 
 
-def _last_traces(explorer: kn.Explorer) -> bytes:
-    kn.figure(explorer.wait()).savefig(picture := io.BytesIO(), format="png")
-    return picture.getvalue()
-
-
 def _text_and_drawings(widget: Any) -> str:
     return "".join(part.value for part in widget.children if isinstance(part, ipywidgets.HTML))
 
@@ -22,6 +16,5 @@ def _text_and_drawings(widget: Any) -> str:
 kn.plot = kn.figure
 tqdm.auto.tqdm = tqdm.std.tqdm  # in text, which the site leaves out; a widget would stay at 0%
 _formatters = get_ipython().display_formatter.formatters
-_formatters["image/png"].for_type(kn.Explorer, _last_traces)
 for _kind in (kn.widgets.ContactMap, kn.widgets.ComplexSizes):
     _formatters["text/html"].for_type(_kind, _text_and_drawings)
