@@ -14,7 +14,7 @@ from kappanb.widgets.controls import wording
 MOST_DIFFERENCES = 3  # that a label names
 # Apart from the colours of the noisy trace, the twin and the band
 LOOKS = [
-    Style(colour, width=1.1, opacity=0.85)
+    Style(colour, width=1.5)
     for colour in (GREY, "#CC79A7", "#B8A000", "#8C6BD0", "#A0522D", "#1FB5B5")
 ]
 

@@ -72,7 +72,8 @@ class SweepPage(w.VBox):
             if each.name == name:
                 low, high = each.quantity.low, each.quantity.high
                 values = [each.value * factor for factor in (0.25, 0.5, 1, 2, 4)]
-                if not each.quantity.log and not (low <= min(values) < max(values) <= high):
+                values = [v for v in values if each.quantity.log or low <= v <= high]
+                if len(set(values)) < 3:
                     values = [low + (high - low) * step / 4 for step in range(5)]
                 rounded = (round(v) if each.quantity.is_whole else v for v in values)
                 self._values.value = ", ".join(dict.fromkeys(f"{v:.4g}" for v in rounded))
@@ -135,6 +136,7 @@ class SweepPage(w.VBox):
             end = min(sweep.mean().reset_index().groupby(list(sweep.values))["t"].max())
             at, statistic = end if kind == 2 else None, "cv" if kind == 3 else "mean"
             shown = panels.picture(sweep, columns, units, at, statistic)
+            shown.axis = shown.axis.replace(next(iter(sweep.values)), label, 1)
         self.picture = self._view.titled(shown)
         parts.set_visible(self._charts, True)
         self._charts.draw(self.picture)
