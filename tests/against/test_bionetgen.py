@@ -66,7 +66,8 @@ def test_reading(name, tmp_path):
     assert_same_odes(model(text), text, tmp_path)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 71])  # in the last, a deletion frees a fixed seed
+# In 71 a deletion frees a fixed species, and in 255 two catalysts differ only in their compartment.
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 71, 255])
 def test_reading_random_models(seed, tmp_path):
     text = random_models.model(random.Random(seed))
     assert_same_odes(model(text), text, tmp_path)

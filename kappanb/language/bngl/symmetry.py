@@ -92,10 +92,9 @@ def is_automorphism(molecules: Sequence[Molecule], moved: Permutation) -> bool:
     return True
 
 
-def permutations_of_alike(groups: Sequence[tuple[str, Sequence[Molecule]]]) -> int:
-    """The ways to swap patterns, each with its compartment, that are the same."""
+def permutations_of_alike(patterns: Sequence[Sequence[Molecule]]) -> int:
+    """The ways to swap equal patterns. BioNetGen does not compare their complexes' compartments."""
     ways = 1
-    for at, (compartment, molecules) in enumerate(groups):
-        earlier = (other for place, other in groups[:at] if place == compartment)
-        ways *= 1 + sum(any(map(bool, isomorphisms(molecules, other))) for other in earlier)
+    for at, molecules in enumerate(patterns):
+        ways *= 1 + sum(any(map(bool, isomorphisms(molecules, other))) for other in patterns[:at])
     return ways

@@ -123,7 +123,7 @@ class Transformation:
                     complexes = (self.reactant_of[moved[at, WHOLE][0]] for at in whole)
                     images.add((*(moved[pointer] for pointer in self.centre), *complexes))
         context = [
-            (graph.compartment, graph.molecules)
+            graph.molecules
             for reactant, graph in enumerate(self.rule.reactants)
             if self.is_context(reactant)
         ]
