@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+import threading
 from collections.abc import Callable, Iterable
 from importlib import resources
 from typing import Any
@@ -83,6 +84,24 @@ def replace_children(box: w.Box, children: Iterable[Any]) -> None:
     old, box.children = box.children, tuple(children)
     for child in old:
         close_tree(child)
+
+
+class Delayed:
+    """An action that is taken once it has not been asked for during so many seconds."""
+
+    def __init__(self, seconds: float, action: Callable[[], object]) -> None:
+        self._seconds, self._action = seconds, action
+        self._timer: threading.Timer | None = None
+
+    def ask(self) -> None:
+        self.cancel()
+        self._timer = timer = threading.Timer(self._seconds, self._action)
+        timer.daemon = True
+        timer.start()
+
+    def cancel(self) -> None:
+        if timer := self._timer:
+            timer.cancel()
 
 
 class Message(w.HTML):

@@ -39,6 +39,7 @@ class Control(w.Box):
         self._name = name
         self._on_change = on_change
         self._echo = False
+        self._shown: object = None
         self._title = w.HTML(_dom_classes=["kn-name"], **looks.title)
         self._slider = w.IntSlider(readout=False, **looks.slider)
         self._typed = w.Text(continuous_update=False, **looks.typed)
@@ -50,6 +51,9 @@ class Control(w.Box):
         self._reset.on_click(lambda _: self.reset())
 
     def show(self, value: float, default: Parameter, label: str, in_seconds: bool) -> None:
+        if self._shown == (value, default, label, in_seconds):
+            return
+        self._shown = value, default, label, in_seconds
         self._default = default.value
         self._unit, self._size = ("s", 1000.0) if in_seconds else (default.quantity.unit, 1.0)
         self._stops = sorted({*_stops(default.quantity, self._size), default.value})
@@ -87,6 +91,7 @@ class Control(w.Box):
 
     def _changed(self, value: float) -> None:
         if not self._echo:
+            self._shown = None
             self._on_change(self._name, value)
 
 

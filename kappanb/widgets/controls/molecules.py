@@ -41,9 +41,11 @@ class Census:
         self.diffuses = bool(experiment.diffusion)
         self.times = frame.index.to_numpy(float)
         self.counts: dict[str, NDArray[np.float64]] = {}  # times by compartments
+        table, places = frame.to_numpy(float), {name: at for at, name in enumerate(frame.columns)}
         for name in names[:MOST_KINDS]:
             columns = [layout.column(label, name) for label in self.compartments]
-            self.counts[name] = frame.reindex(columns=columns).to_numpy(float)
+            at = np.array([places.get(column, -1) for column in columns])
+            self.counts[name] = np.where(at >= 0, table[:, at], 0.0)  # not each voxel counts each
         self.per_dot = {
             name: _per_dot(float(np.nansum(np.nan_to_num(each, posinf=0.0), axis=1).max()))
             for name, each in self.counts.items()

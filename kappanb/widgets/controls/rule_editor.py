@@ -56,7 +56,7 @@ class RuleEditor(w.VBox):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model=model, layout={"min_height": "360px"})
-        self._timer: threading.Timer | None = None
+        self._timer = parts.Delayed(PAUSE, self._apply)
         self._lock = threading.RLock()
         self._read_text = model.text
         self._text = parts.styled(CodeBox(value=model.text), "code")
@@ -80,7 +80,7 @@ class RuleEditor(w.VBox):
             self._message,
         ]
         parts.styled(self, "editor")
-        parts.on_value(self._text, self._on_key)
+        parts.on_value(self._text, lambda _: self._timer.ask())
         parts.on_value(self._mode, lambda _: self._refresh())
         parts.on_value(self._unit, self._on_unit)
         self.observe(lambda _: self._refresh(), "model")
@@ -166,13 +166,6 @@ class RuleEditor(w.VBox):
 
         box = w.Checkbox(self._is_on(names), description=label, tooltip=min(names), indent=False)
         return parts.on_value(box, flip)
-
-    def _on_key(self, _: str) -> None:
-        if self._timer:
-            self._timer.cancel()
-        self._timer = threading.Timer(PAUSE, self._apply)
-        self._timer.daemon = True
-        self._timer.start()
 
     def _on_unit(self, unit: str) -> None:
         if unit != self.model.time_units:

@@ -72,6 +72,7 @@ class SetupPage(w.VBox):
             [self._in_spine, self._message, self.duration, *self._sections.values(), self._aside]
         )
         super().__init__([self._overview])
+        parts.styled(self, "setup")
         parts.on_value(self._menus["ions"], self._suggest_valence)
         self.show(setup)
         parts.on_value(self._in_spine, self._on_place)

@@ -47,6 +47,7 @@ from kappanb.widgets.explorer.toolbar import GOING, Toolbar
 from kappanb.widgets.explorer.trace_view import TraceView
 from kappanb.widgets.explorer.views import Question, Views
 
+SIDE_DELAY = 0.15  # s after the traces, so that the molecules do not hold them up
 _open: set[Live] = set()
 
 
@@ -108,6 +109,7 @@ class Explorer(w.VBox):
         self._message, self._note = parts.Message(), parts.Message()
         self._offer = parts.button("Show the ensemble mean instead", self._show_mean)
         self._still = LateStill(self, lambda: self._view.picture)
+        self._side_later = parts.Delayed(SIDE_DELAY, self._fill_side)
         self._view = TraceView(self._measured, self._on_draw)
         pages = {"Data": self._data_page, "Save": self._save_page}
         self._side = side = Side(experiment, parameters, pages, self._on_change, self._fill_side)
@@ -199,7 +201,8 @@ class Explorer(w.VBox):
             self._pool.close()
             live.close()
             self._cancel_ensemble()
-            self._still.cancel()
+            self._still.later.cancel()
+            self._side_later.cancel()
             self._side.editor.close()
             for page in (*self._side.made.values(), *self._main.made.values(), self):
                 if isinstance(page, DataPage | SweepPage):
@@ -341,9 +344,9 @@ class Explorer(w.VBox):
         return NOTHING_TO_RECORD if is_empty else ""
 
     def _on_draw(self) -> None:
-        self._still.update_soon()
+        self._still.later.ask()
         if self._view.result:
-            self._fill_side()
+            self._side_later.ask()
 
     def _fill_side(self) -> None:
         """Only the page in view."""

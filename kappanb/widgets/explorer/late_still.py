@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections.abc import Callable
 
 import ipywidgets as w
 from IPython.core.getipython import get_ipython
 
+from kappanb.widgets import parts
 from kappanb.widgets.charts.panels import Picture
 from kappanb.widgets.charts.still import Still
 
@@ -22,22 +22,12 @@ class LateStill(Still):
     def __init__(self, widget: w.Widget, picture: Callable[[], Picture | None]) -> None:
         self._is_served = "voila" in os.environ.get("SERVER_SOFTWARE", "").lower()
         super().__init__(widget, lambda: None if self._is_served else picture())
-        self._timer: threading.Timer | None = None
+        self.later = parts.Delayed(QUIET, self.update)
 
     def display_after(self, wait: Callable[[float], object]) -> None:
         """Where a program runs the notebook, the cell waits: a later picture would be lost."""
         request = getattr(get_ipython(), "parent_header", {}).get("content", {})
         if request.get("allow_stdin") is False and not self._is_served:
             wait(LONGEST_WAIT)
-            self.cancel()
+            self.later.cancel()
         self.display()
-
-    def update_soon(self) -> None:
-        self.cancel()
-        self._timer = timer = threading.Timer(QUIET, self.update)
-        timer.daemon = True
-        timer.start()
-
-    def cancel(self) -> None:
-        if timer := self._timer:
-            timer.cancel()

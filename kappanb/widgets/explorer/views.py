@@ -36,7 +36,7 @@ class Views(Pages):
         pages = {
             "Traces": traces,
             "Sweep": sweep,
-            "Complexes": ComplexSizes,
+            "Complexes": lambda: parts.styled(ComplexSizes(), "complexes"),
             "Activity": _activity,
             "Contact map": lambda: ContactMap(experiment().model),
             "Equations": EquationsView,
