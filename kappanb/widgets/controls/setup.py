@@ -105,7 +105,7 @@ def items_of(experiment: Experiment) -> list[Item]:
 def _sliced(spine: Spine | None, slices: Mapping[str, Any]) -> dict[str, Any]:
     if spine:
         dendrite = spine.dendrite and replace(spine.dendrite, rules=slices.get("rules", False))
-        counts = {name: slices.get(name) for name in ("head_slices", "neck_slices")}
+        counts: dict[str, Any] = {name: slices.get(name) for name in ("head_slices", "neck_slices")}
         spine = replace(spine, dendrite=dendrite, **counts)
     elif slices.keys() - {"border"}:
         raise ValueError("they need a spine")

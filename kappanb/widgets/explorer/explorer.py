@@ -325,6 +325,7 @@ class Explorer(w.VBox):
             self._restart_ensemble()
         if progress.state not in GOING or (progress.result and self._main.current == "Activity"):
             self._main.fill()
+            self._side_later.ask()
 
     def _remark(self, result: Result | None) -> str:
         experiment = self.experiment
