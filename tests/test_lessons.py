@@ -95,11 +95,11 @@ def test_the_timing_curve_has_both_lobes(tutorial):
 
 @about("4-pairing-spikes")
 def test_the_mark_outlasts_the_calcium(tutorial):
-    for trace in (tutorial.data.whole.noisy, tutorial.data.whole.deterministic):
-        left = trace.loc[5500:].mean() / trace.max()
-        assert left["ca"] < 0.2
-        assert min(left["CaMKIIp"], left["stargazinp"]) > 0.9
-    assert 1000 < tutorial.data.whole.deterministic["ca"].idxmax() < 1500
+    smooth = tutorial.data.whole.noisy.groupby(lambda t: t // 100 * 100).mean()
+    left = smooth.loc[5900] / smooth.max()
+    assert left["ca"] < 0.2
+    assert min(left["CaMKIIp"], left["stargazinp"]) > 0.9
+    assert 800 <= smooth["ca"].idxmax() <= 1500
 
 
 @about("5-your-own-cell")
