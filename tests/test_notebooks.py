@@ -12,8 +12,15 @@ BINDER_MEMORY = 2e9  # bytes
 WIDGET = "application/vnd.jupyter.widget-view+json"
 ENDS_IN_A_CHART = re.compile(r"^(kn\.(plot|figure|widgets\.\w+)\(.*|explorer)\Z", re.MULTILINE)
 PICTURES = ".jp-OutputArea :is(img[src^='data:image/'], svg)"
-# A ratio, a name that holds its unit, and places
-NEED_NO_UNIT = {"strength", "ca_uM", "compartment", "head voxel"}
+# A ratio; names that hold their unit; and axes of names or places
+NEED_NO_UNIT = {
+    "strength",
+    "ca_uM",
+    "agents in such complexes",
+    "Inputs",
+    "compartment",
+    "head voxel",
+}
 EXPORTER = HTMLExporter()
 
 each_tutorial = about(*PATHS)
