@@ -108,7 +108,7 @@ def test_the_tutorials_are_copied_but_never_over_edits(tmp_path):
     launching.copy_tutorials(tmp_path / "new")
     assert first.read_text() == "mine"
     assert all(path.stat().st_size > 1000 for path in (second, *rest))
-    assert len(rest) == 4
+    assert len(rest) == len(launching.tutorials()) - 2 >= 4
 
 
 def test_a_model_in_bngl_runs_in_seconds_for_as_long_as_it_suggests(capsys):

@@ -14,7 +14,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 FIRST_USE = """
 import os, kappanb as kn
 from kappanb import launching
-assert "site-packages" in kn.__file__ and len(launching.tutorials()) == 6
+assert "site-packages" in kn.__file__ and len(launching.tutorials()) == 9
 pump = kn.examples.calcium_pump()
 result = pump.run(seed=1)
 assert abs(result.deterministic.loc[10.0, "v"] + 41.64) < 0.3
