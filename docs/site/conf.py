@@ -28,7 +28,7 @@ nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json
 
 def _public_signature(_app: Any, what: str, _name: str, value: Any, *_: Any) -> Any:
     """That of `__init__`, which a widget's `__new__` would hide, less its private parameters."""
-    if what != "class":
+    if what != "class" or not inspect.isfunction(value.__init__):  # as for a plain exception
         return None
     _, *parameters = inspect.signature(value.__init__).parameters.values()
     shown = [p.replace(annotation=p.empty) for p in parameters if not p.name.startswith("_")]
