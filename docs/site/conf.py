@@ -3,6 +3,8 @@
 import inspect
 from typing import Any
 
+from docutils import nodes
+
 import kappanb
 
 project, release = "kappanb", kappanb.__version__
@@ -35,5 +37,13 @@ def _public_signature(_app: Any, what: str, _name: str, value: Any, *_: Any) -> 
     return str(inspect.Signature(shown)), None
 
 
+def _without_empty_boxes(_app: Any, page: Any, _name: str) -> None:
+    """A live widget leaves one above its picture."""
+    for block in list(page.findall(nodes.literal_block)):
+        if not block.astext().strip():
+            block.parent.remove(block)
+
+
 def setup(app: Any) -> None:
+    app.connect("doctree-resolved", _without_empty_boxes)
     app.connect("autodoc-process-signature", _public_signature)
