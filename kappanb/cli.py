@@ -18,6 +18,12 @@ from kappanb.engines.engine import ENGINES, default_engine
 from kappanb.experiments.results.paired import first_trace
 
 NOT_CONVERGED, INTERRUPTED = 3, 130
+_REMEDIES = {
+    "give 'vol' in µm³": "give its volume in µm³ with --set vol=N",
+    "with molecules_per_unit": "with --molecules-per-unit",
+    'with engine="deterministic"': "with --engine deterministic",
+    'give time_units="s"': "give --time-units s",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,6 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(message: str) -> None:
+    for in_python, with_flag in _REMEDIES.items():
+        message = message.replace(in_python, with_flag)
     print(f"kappanb: {message}", file=sys.stderr)
 
 

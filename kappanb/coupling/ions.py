@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from kappanb import arguments
 from kappanb.engines.plan import check_agent, check_initial, check_ion
-from kappanb.language.diagnostics import KappaError, suggest
+from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 from kappanb.language.expressions import Operation, walk
+from kappanb.language.ion_content import current_doubts
 from kappanb.language.model import Model, program_of
 from kappanb.language.program import COUPLED_VARIABLES
+from kappanb.language.residence import ion_doubts
 
 Initial = Mapping[str, float | Mapping[Any, float]]  # mM; everywhere, or by part
 VALENCES = {"ca": 2, "na": 1, "k": 1, "cl": -1}
@@ -25,6 +28,9 @@ def checked_ions(model: Model, ions: Mapping[str, Any] | None) -> dict[str, int 
     checked = {name: _checked_ion(name, given) for name, given in (ions or {}).items()}
     for agent in (agents := carriers(checked)):
         check_ion(model, agent)
+        for doubts in (ion_doubts, current_doubts):
+            for message in doubts(program_of(model), agent):
+                warnings.warn(message, KappaWarning, stacklevel=4)
         if agents.count(agent) > 1:
             raise ValueError(f"ions: '{agent}' stands for two of NEURON's ions")
     return checked

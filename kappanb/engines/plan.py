@@ -70,7 +70,7 @@ class Plan:
 
     @functools.cached_property
     def _ion_contents(self) -> dict[str, dict[str, int]]:
-        contents = {ion: ion_contents(self._with_agents, ion) for ion in self.ions}
+        contents = {ion: ion_contents(program_of(self.model), ion) for ion in self.ions}
         for ion, held in contents.items():
             check_fixed_in_place(held, self.diffusing, ion)
         return contents
@@ -96,14 +96,23 @@ class Plan:
         """Those that take their complex to another compartment."""
         return frozenset()
 
+    def free(self, ion: str) -> Agent:
+        """With no bond, and in the compartment that it enters: a store's ions are not free."""
+        signatures, location = self.program.signatures, self.program.residence.site
+        agent = unbound(ion, signatures)
+        sites = (
+            replace(site, state=signatures[ion][location][0]) if site.name == location else site
+            for site in agent.sites
+        )
+        return replace(agent, sites=tuple(sites))
+
     @property
     def outputs(self) -> list[Expression]:
         """The observables, then each ion's free count, then its total."""
-        signatures = self.program.signatures
         return [
             *(Variable(name) for name in self.program.observables),
-            *(Count((unbound(ion, signatures),)) for ion in self.ions),
-            *(ion_total(self._with_agents, ion) for ion in self.ions),
+            *(Count((self.free(ion),)) for ion in self.ions),
+            *(ion_total(self._with_agents, self._ion_contents[ion]) for ion in self.ions),
         ]
 
     @property
@@ -113,7 +122,7 @@ class Plan:
         crossings = (
             rule
             for ion in self.ions
-            for rule in (Rule.creating(Agent(ion)), Rule.deleting(unbound(ion, program.signatures)))
+            for rule in (Rule.creating(Agent(ion)), Rule.deleting(self.free(ion)))
         )
         return [*program.rules, *crossings, *(a.rule for a in program.applications())]
 

@@ -6,6 +6,7 @@ import functools
 import math
 import numbers
 import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -22,11 +23,11 @@ from kappanb.language.expressions import (
     Token,
     constant,
 )
-from kappanb.language.kappa import printer, snapshots
+from kappanb.language.kappa import printer, remarks, snapshots
 from kappanb.language.kappa.parser import parse
 from kappanb.language.languages import BNGL, KAPPA, Overrides
-from kappanb.language.program import HELD_IONS, Program, Update
 from kappanb.language.program import MS_PER_UNIT as MS_PER_UNIT
+from kappanb.language.program import Program, Update
 from kappanb.language.sbml import writer as sbml_writer
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ class _Unstated(str):
 
 _UNSTATED = _Unstated("ms")
 _NO_OVERRIDES = Overrides()
+_CASE = re.compile(r" (\[\d+\]|forward|reverse)$")  # of a rule that was translated into several
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,7 +119,7 @@ class Model:
         if not flat:
             raise TypeError("from_file needs the path of at least one file")
         sources = tuple(map(source.from_file, flat))
-        return _announced(read(sources, dialect, time_units, molecules_per_unit))
+        return _announced(read(sources, dialect, time_units, molecules_per_unit), time_units)
 
     @classmethod
     def from_text(
@@ -160,7 +162,7 @@ class Model:
         if not isinstance(text, str):
             raise TypeError(f"from_text needs a str, not {type(text).__name__}")
         sources = (source.from_text(text, "<text>"),)
-        return _announced(read(sources, dialect, time_units, molecules_per_unit))
+        return _announced(read(sources, dialect, time_units, molecules_per_unit), time_units)
 
     @property
     def text(self) -> str:
@@ -232,7 +234,8 @@ class Model:
         Parameters
         ----------
         *names : str
-            From `rules`. Where a rule of BNGL became 'R [1]', 'R [2]' and so on, 'R' is all.
+            From `rules`. Where a rule of BNGL became 'R [1]', 'R [2]' and so on, or a reaction of
+            SBML 'R forward' and 'R reverse', 'R' is all of them.
 
         Returns
         -------
@@ -251,7 +254,7 @@ class Model:
         """
         off, known = set(self._switched_off), self.rules
         for name in names:
-            cases = [] if is_kappa(self) else [n for n in known if n.rpartition(" [")[0] == name]
+            cases = [] if is_kappa(self) else [n for n in known if _CASE.sub("", n) == name]
             if name not in known and not cases:
                 raise KappaError(f"the model has no rule '{name}'{suggest(name, known)}")
             off.update([name] if name in known else cases)
@@ -372,7 +375,8 @@ class Model:
         return languages.translated(self._language, self._sources, self._overrides)
 
     def _printed(self, program: Program) -> str:
-        notes = ["Time is in seconds."] * (self.time_units == "s") + program.notes
+        notes = [remarks.IN_SECONDS] * (self.time_units == "s") + program.notes
+        notes += remarks.of(program)
         lines = (line for note in notes for line in note.splitlines())
         return "".join(f"// {line}\n" for line in lines) + printer.program(program)
 
@@ -380,7 +384,7 @@ class Model:
         """The same model, with its translation as its text."""
         for cause, place in self._written.twin_only:
             raise KappaError(f"not supported: starting from a snapshot, where {cause}", place)
-        text = f"{HELD_IONS}\n{self._printed(self._written)}"
+        text = self._printed(self._written)
         sources = (Source(f"{self._sources[0].name}.ka", text),)
         return replace(self, _sources=sources, _language=KAPPA, _overrides=_NO_OVERRIDES)
 
@@ -465,7 +469,11 @@ def with_origin(model: Model, **changes: Any) -> Model:
     return replace(model, **{f"_{name}": value for name, value in changes.items()})
 
 
-def _announced(model: Model) -> Model:
+def _announced(model: Model, time_units: str | None) -> Model:
+    if is_kappa(model) and (time_units is _UNSTATED or time_units is None):
+        for _, place in remarks.found(remarks.IN_SECONDS, origin_of(model).sources):
+            cause = "this comment says seconds, but the model is read in ms, 1,000 times as fast"
+            warnings.warn(f'{place}: {cause}; give time_units="s"', KappaWarning, stacklevel=3)
     for message in program_of(model).warnings:
         warnings.warn(message, KappaWarning, stacklevel=3)
     return model

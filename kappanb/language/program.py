@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from kappanb.language.diagnostics import Place
@@ -27,9 +27,6 @@ from kappanb.language.rules import Rule
 COUPLED_VARIABLES = ("vol", "area", "V")
 
 MS_PER_UNIT = {"ms": 1.0, "s": 1000.0}
-
-# The comment by which Kappa that stands for a translated model keeps `infers_held_ions`
-HELD_IONS = "// Translated: an ion that a rule binds without a bond stays in its total."
 
 Text = tuple[str | Expression, ...]
 
@@ -102,6 +99,18 @@ class Intervention:
                 yield from (p for p in effect.text + effect.file if not isinstance(p, str))
 
 
+@dataclass(frozen=True)
+class Residence:
+    """The compartments of a file in SBML or BNGL."""
+
+    main: str = ""  # the one for which a spine's head, or a segment, stands
+    sizes: Mapping[str, Expression] = field(default_factory=dict)  # of steady volumes, over main's
+    # Where each species or molecule can be. A new one appears in the first.
+    homes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    site: str = ""  # whose state says where an agent is
+    amounts: frozenset[str] = frozenset()  # variables in molecules, whatever their formulas
+
+
 @dataclass
 class Program:
     """Once checked, a program is shared: copy it with `dataclasses.replace` to change it."""
@@ -125,6 +134,7 @@ class Program:
     volume: float | None = None  # in µm³, for which its amounts were meant
     units: dict[str, str] = field(default_factory=dict, compare=False)  # of variables
     notes: list[str] = field(default_factory=list, compare=False)  # printed above its Kappa
+    residence: Residence = field(default_factory=Residence, compare=False)
     rounds_to_nearest: bool = False  # a noisy run's initial amounts; Kappa rounds them up
     infers_held_ions: bool = False  # an ion that a rule uses up may live on in what it makes
     is_network: bool = False  # no agent has a site, and counts of any size are allowed

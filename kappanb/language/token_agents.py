@@ -51,6 +51,7 @@ def _as_agent(program: Program, name: str) -> Program:
         rules=[new for rule in program.rules for new in convert(rule, agent)],
         initial=[new for initial in program.initial for new in _initial(initial, agent)],
         interventions=mods,
+        may_go_negative=program.may_go_negative or bool(program.twin_only),
     ).rewritten(lambda part: Count((agent,)) if part == token else part)
 
 

@@ -17,7 +17,7 @@ def counts(model: Model) -> frozenset[str]:
     Those are counts and tokens, their sums, differences and whole multiples, and a pattern's
     count over the number of its symmetries. A ratio, a rate or a concentration is none.
     """
-    program, found = program_of(model), set[str]()
+    program, found = program_of(model), set(program_of(model).residence.amounts)
     for name, expression in program.variables.items():  # each comes after those that it uses
         if _is_count(expression, found, program):
             found.add(name)

@@ -11,17 +11,20 @@ import numpy as np
 from kappanb.coupling.units import MOLECULES_PER_MM_UM3
 from kappanb.engines.engine import Voxel
 from kappanb.experiments.description.fields import (
+    VARIABLES,
     Description,
+    drivers_of,
     has_membrane,
     membrane_variables,
     recorded_variables,
 )
 from kappanb.experiments.description.observables import counts
 from kappanb.language.model import program_of
+from kappanb.language.residence import relative_volumes
 from kappanb.language.voxels import Geometry
 
 PER_MM = {"mM": 1.0, "uM": 1000.0, "µM": 1000.0, "μM": 1000.0}
-UNCONVERTED = "not converted"  # the unit of an observable that is no count, among concentrations
+UNCONVERTED = "not converted"  # among concentrations, the unit of what is no count in one volume
 
 
 class ColumnLayout(NamedTuple):
@@ -64,7 +67,7 @@ class ColumnLayout(NamedTuple):
         return name if len(self.volumes) > 1 or name in self.columns else variable
 
     def sources(self, experiment: Description) -> dict[str, tuple[str, float]]:
-        """Each column's variable, and the volume that it is counted in."""
+        """Each column's variable, and the volume of its head or segments."""
         variables = recorded_variables(experiment)
         whole = experiment.spine.volume if experiment.spine else sum(self.volumes.values())
         known = {
@@ -82,7 +85,8 @@ class ColumnLayout(NamedTuple):
         units |= {
             name: "mV" if name == "v" else "mA/cm2" for name in membrane_variables(experiment)
         }
-        units |= dict.fromkeys(_counts(experiment), amounts)
+        converted = _counts(experiment) if amounts == "molecules" else _volumes(experiment)
+        units |= dict.fromkeys(converted, amounts)
         sources = self.sources(experiment)
         return {"t": "ms"} | {column: units[name] for column, (name, _) in sources.items()}
 
@@ -94,9 +98,11 @@ class ColumnLayout(NamedTuple):
             raise ValueError(f"units must be 'molecules', 'uM' or 'mM', not {units!r}")
         if not has_membrane(experiment):
             raise ValueError(f"rules alone have no volume, so no amounts in {units}")
-        counted = _counts(experiment)
+        own = _volumes(experiment)
         return {
-            column: PER_MM[units] / (MOLECULES_PER_MM_UM3 * volume) if name in counted else 1.0
+            column: PER_MM[units] / (MOLECULES_PER_MM_UM3 * volume * own[name])
+            if name in own
+            else 1.0
             for column, (name, volume) in self.sources(experiment).items()
         }
 
@@ -114,6 +120,12 @@ def has_compartments(experiment: Description) -> bool:
 
 def _counts(experiment: Description) -> frozenset[str]:
     return counts(experiment.model).union(program_of(experiment.model).voxel_variables)
+
+
+def _volumes(experiment: Description) -> dict[str, float]:
+    """For each count that has a concentration, its volume over that of the head or segment."""
+    driven = [name for group, name in drivers_of(experiment) if group == VARIABLES]
+    return relative_volumes(program_of(experiment.model), _counts(experiment), driven)
 
 
 def check_same_cell(one: ColumnLayout, other: ColumnLayout) -> None:

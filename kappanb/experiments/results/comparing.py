@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kappanb.experiments.description.fields import Description
-from kappanb.experiments.results.columns import ColumnLayout
+from kappanb.experiments.results.columns import UNCONVERTED, ColumnLayout
 from kappanb.experiments.results.statistics import Values
 from kappanb.language.diagnostics import suggest
 from kappanb.recordings.headers import UNITS
@@ -135,6 +135,11 @@ def factors(
                 raise ValueError(
                     f"the data has '{variable}' in {unit}, but rules alone have no volume. "
                     "Compare it with an %obs that computes the concentration"
+                )
+            if layout.units(experiment, "mM")[variable] == UNCONVERTED:
+                raise ValueError(
+                    f"the data has '{variable}' in {unit}, but the model does not count it in one "
+                    "volume of a steady size. Give the data in molecules"
                 )
             found[variable] *= layout.scales(experiment, "mM")[variable]
     return found

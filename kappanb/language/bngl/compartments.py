@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
+from kappanb.language.arithmetic import ONE, of
 from kappanb.language.bngl.syntax import Document, Graph, Molecule
 from kappanb.language.diagnostics import KappaError, Place, suggest
+from kappanb.language.expressions import Expression, constant
+from kappanb.language.program import Program, Residence
+from kappanb.language.residence import claim, steady_values
 
 
 class Compartments:
@@ -73,6 +78,27 @@ class Compartments:
         else:
             raise KappaError(f"no volume lies between '{start}' and '{end}'", place)
         return {start: end, **dict(zip(before, after, strict=True))}
+
+    def residence(self, program: Program, site: str, sizes: dict[str, Expression]) -> Residence:
+        """Of the translated program, in which `site` says where each molecule is."""
+        homes: dict[str, dict[str, None]] = {name: {} for name in program.signatures}
+        for rule in (*(seed.rule for seed in program.initial), *program.rules):
+            for old, new in zip(rule.left, rule.right, strict=True):
+                if new and (new.site(site).state or not old):
+                    default = program.signatures[new.name][site][0]
+                    homes[new.name][new.site(site).state or default] = None
+        residents = Counter(place for places in homes.values() for place in places)
+        volumes = [name for name in self.declared if not self.is_surface(name)]
+        enclosing = {each.outside for each in self.declared.values()}
+        values = steady_values(program)
+
+        def rank(name: str) -> tuple[float, ...]:
+            size = constant(sizes[name], values) or 0.0
+            return name in residents, *claim(name, residents[name], name in enclosing, size)
+
+        main = max(volumes, key=rank, default="")
+        relative = {v: ONE if v == main else of("/", sizes[v], sizes[main]) for v in volumes}
+        return Residence(main, relative, {name: tuple(at) for name, at in homes.items()}, site)
 
     def _sides(self, surface: str) -> tuple[str, str]:
         inside = (name for name, each in self.declared.items() if each.outside == surface)

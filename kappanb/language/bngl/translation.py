@@ -29,7 +29,9 @@ from kappanb.language.network.species import to_kappa
 from kappanb.language.program import MS_PER_UNIT, Apply, Program
 from kappanb.language.rules import Rule
 
-IN_MS = "# Time is in ms."  # as `to_bngl` writes it
+# As `to_bngl` writes them
+IN_MS = "# Time is in ms."
+FUNCTION_COLUMNS = "# These columns are functions, so simulate with print_functions=>1:"
 
 
 def read(
@@ -54,6 +56,10 @@ class _Translation:
     def __init__(self, sources: tuple[Source, ...], time_units: str, per_unit: float) -> None:
         self.document = document = parse(sources)
         self.hints = actions.hints(document, sources)
+        lines = (line for part in sources for line in part.text.splitlines())
+        self.named_columns = {
+            name for line in lines for name in line.partition(FUNCTION_COLUMNS)[2].split()
+        }
         self.formulas = Formulas(document, per_unit, self._columns())
         compartments = Compartments(document)
         types = MoleculeTypes(document, compartments)
@@ -83,8 +89,9 @@ class _Translation:
         )
 
     def _columns(self) -> list[str]:
-        functions = self.document.functions.items() if self.hints.prints_functions else ()
-        return [*self.document.observables, *(n for n, each in functions if not each.arguments)]
+        functions = (name for name, each in self.document.functions.items() if not each.arguments)
+        shown = (n for n in functions if self.hints.prints_functions or n in self.named_columns)
+        return [*self.document.observables, *shown]
 
     def _network(self) -> Expansion | str:
         if self.network is None:
@@ -99,8 +106,9 @@ class _Translation:
     def finished(self) -> Program:
         program, document = self.program, self.document
         self._add_formulas()
+        sizes = self._sizes()
         writer = reactions.RuleWriter(
-            self.translator, self.formulas, self._sizes(), self.hints.number_per_quantity
+            self.translator, self.formulas, sizes, self.hints.number_per_quantity
         )
         uses: Counter[str] = Counter()
         for rule in self.rules:
@@ -111,6 +119,10 @@ class _Translation:
             )
         program.signatures = writer.trials.signatures()
         self._add_seeds()
+        if self.matcher.compartments.are_several:
+            program.residence = self.matcher.compartments.residence(
+                program, self.matcher.types.location, sizes
+            )
         omissions = self._leave_out()
         checks.complete(program)
         kinds = (document.warnings, self.formulas.warnings.items(), writer.warnings, omissions)

@@ -63,7 +63,9 @@ class RuleExporter:
             pattern = tuple(agent for at in part if (agent := left[at]))
             rest = [at for at, agent in enumerate(left) if agent and at not in part]
             may_meet = self._may_meet(rule.left, part, rest)
-            if self._topology.anchor(pattern) is not None and not may_meet:
+            if self._topology.anchor(pattern) is not None and (
+                not may_meet or rule.unary_rate == ZERO
+            ):
                 continue
             shared = {a.name for a in pattern} & {a.name for at in rest if (a := left[at])}
             if shared or (may_meet and rule.unary_rate is not None):

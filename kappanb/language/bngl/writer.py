@@ -9,7 +9,7 @@ from kappanb.language.arithmetic import ZERO, total
 from kappanb.language.bngl import spelling
 from kappanb.language.bngl.explicit import with_partners
 from kappanb.language.bngl.topology import Step, Topology
-from kappanb.language.bngl.translation import IN_MS
+from kappanb.language.bngl.translation import FUNCTION_COLUMNS, IN_MS
 from kappanb.language.bngl.write_rules import RuleExporter
 from kappanb.language.diagnostics import KappaError, Place, unsupported
 from kappanb.language.expressions import TIME, Count, Expression, Number, Operation, Variable, walk
@@ -19,6 +19,7 @@ from kappanb.language.network.species import Species, to_pattern
 from kappanb.language.patterns import Pattern, Side, components
 from kappanb.language.program import Program
 
+MOST_REPEATS = 24  # of a pattern in an observable
 WITHIN_COMPLEXES = (
     "# Within one complex. Leave these out for an NFsim that does not tell + from a dot."
 )
@@ -43,6 +44,14 @@ def _check_expressible(program: Program) -> None:
         raise unsupported(f"a token, '{program.tokens[0]}', in BNGL", None)
     if program.interventions:
         raise unsupported("%mod, or an event, in BNGL", program.interventions[0].place)
+
+
+def _repeated(term: Expression) -> list[Expression]:
+    """An observable counts a pattern twice by naming it twice."""
+    match term:
+        case Operation("*", (Number(n), Count() as count)) if n in range(1, MOST_REPEATS + 1):
+            return [count] * int(n)
+    return [term]
 
 
 class _Writer:
@@ -91,8 +100,8 @@ class _Writer:
             "reaction rules": rules,
         }
         yield IN_MS if time_units == "ms" else "# Time is in seconds."
-        if order.keys() - self.observables.keys():
-            yield "# Some columns are functions: simulate with print_functions=>1."
+        if computed := [name for name in order if name not in self.observables]:
+            yield f"{FUNCTION_COLUMNS} {' '.join(computed)}"
         yield "begin model"
         for name, block in blocks.items():
             yield from (
@@ -125,6 +134,7 @@ class _Writer:
         terms = (
             value.operands if isinstance(value, Operation) and value.operator == "+" else (value,)
         )
+        terms = tuple(each for term in terms for each in _repeated(term))
         counts = [
             t.pattern for t in terms if isinstance(t, Count) and len(components(t.pattern)) == 1
         ]

@@ -8,11 +8,19 @@ import re
 from kappanb.language import limits
 from kappanb.language.diagnostics import KappaError, Place, Source, suggest, unsupported
 from kappanb.language.expressions import Count, Expression, Number, Token, Variable
-from kappanb.language.kappa import advice, checks, dialects, parse_patterns, parse_rules, printer
+from kappanb.language.kappa import (
+    advice,
+    checks,
+    dialects,
+    parse_patterns,
+    parse_rules,
+    printer,
+    remarks,
+)
 from kappanb.language.kappa.parse_expressions import number
 from kappanb.language.kappa.parse_interventions import intervention
 from kappanb.language.kappa.reader import Reader
-from kappanb.language.program import HELD_IONS, Apply, Program
+from kappanb.language.program import Apply, Program
 from kappanb.language.rules import Rule, TokenChange
 
 _DIRECTIVES = ("%agent:", "%token:", "%var:", "%obs:", "%init:", "%mod:", "%plot:", "%def:")
@@ -71,8 +79,8 @@ class _Parser:
         if self.passed_over:
             names = ", ".join(dict.fromkeys(self.passed_over))
             self.program.warnings.append(f"passed over what only steers KaSim's output: {names}")
-        self.program.infers_held_ions = any(HELD_IONS in source.text for source in sources)
         checks.complete(self.program)
+        remarks.heed(self.program, sources)
         if self.start_place:
             checks.check_start_time(self.program, self.start_place)
         return self.program

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -102,8 +102,12 @@ class Prover:
         variables: dict[str, Expression],
         species: Iterable[str],
         updates: list[tuple[str, Expression]],
+        trusted: Collection[str] = (),
     ) -> None:
-        """Each variable comes after those that it uses. `updates` are what events set some to."""
+        """Each variable comes after those that it uses. `updates` are what events set some to.
+
+        The `trusted` variables are taken not to be negative.
+        """
         self.values: dict[str, float] = {}  # of the variables that are plain arithmetic
         self._species = set(species)
         self._facts: dict[str, Facts] = {}
@@ -111,6 +115,8 @@ class Prover:
         while True:
             for name, definition in variables.items():
                 self._facts[name] = Facts(False) if name in signed else self.facts(definition)
+                if name in trusted:
+                    self._facts[name] = self._facts[name]._replace(is_nonnegative=True)
                 if name not in updated and (value := constant(definition, self.values)) is not None:
                     self.values[name] = value
             found = {name for name, new in updates if not self.facts(new).is_nonnegative}

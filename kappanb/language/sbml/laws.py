@@ -113,7 +113,8 @@ def one_way_flows(net: Flow, prover: Prover, variables: dict[str, Expression]) -
     back = [replace(term, is_negative=False) for term in terms if term.is_negative]
     if not (ahead and back):
         return [net]
-    flows = [replace(net, rate=_summed(ahead), is_reversible=False), net.reversed(_summed(back))]
+    forward = replace(net, name=f"{net.name} forward", rate=_summed(ahead), is_reversible=False)
+    flows = [forward, net.reversed(_summed(back))]
     return [net] if any(flow.can_overdraw(prover) for flow in flows) else flows
 
 

@@ -11,10 +11,11 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 
-from kappanb.language.arithmetic import ONE, ZERO, number, of, total
+from kappanb.language.arithmetic import ONE, ZERO, number, of, product, total
 from kappanb.language.diagnostics import Place, suggest
 from kappanb.language.expressions import TIME, Expression, Number, Token, Variable, negated
-from kappanb.language.program import COUPLED_VARIABLES
+from kappanb.language.program import COUPLED_VARIABLES, Residence
+from kappanb.language.residence import claim
 from kappanb.language.sbml.algebra import cancelled, times
 from kappanb.language.sbml.document import Document, Element
 from kappanb.language.sbml.mathml import Scope, Translator, literal
@@ -269,21 +270,44 @@ class Quantities:
             flow = times(self.stoichiometry(reference, at_start), self.value(reaction, at_start))
             yield flow if is_product else negated(flow)
 
+    def residence(self) -> Residence:
+        outline, main = self._outline, self._likeliest_compartment()
+        homes = {self.name(id_): (s.getCompartment(),) for id_, s in outline.species.items()}
+        volumes = {
+            id_: product([self.value(id_), Number(microns)])
+            for id_, element in outline.compartments.items()
+            if (microns := self._units.cubic_microns(element))
+            and self.has_value(id_)
+            and not outline.varies(id_)
+        }
+        sizes = {
+            id_: of("/", own, volumes[main]) for id_, own in volumes.items() if main in volumes
+        }
+        own: dict[str, Expression] = {} if outline.varies(main) else {main: ONE}
+        return Residence(main, {**sizes, **own}, homes, amounts=frozenset(homes))
+
+    def _likeliest_compartment(self) -> str:
+        """Of those that hold species, and a volume if there is one."""
+        compartments = self._outline.compartments
+        residents = Counter(species.getCompartment() for species in self._outline.species.values())
+        enclosing = {element.getOutside() for element in compartments.values()}
+
+        def rank(id_: str) -> tuple[float, ...]:
+            element = compartments[id_]
+            microns = self._units.cubic_microns(element) or 0.0
+            names, size = f"{id_} {element.getName()}", microns * (_attribute(element) or 0.0)
+            return microns > 0, *claim(names, residents[id_], id_ in enclosing, size)
+
+        return str(max(residents, key=rank, default=""))
+
     def _main_compartment(self) -> str | None:
-        """The volume that holds most species, unless its size is only a placeholder."""
-        outline, residents = self._outline, Counter[str]()
-        for species in outline.species.values():
-            if self._units.cubic_microns(outline.compartments[species.getCompartment()]):
-                residents[species.getCompartment()] += 1
-        for id_, _ in residents.most_common(1):
-            element = outline.compartments[id_]
-            size = 1.0 if outline.is_assigned(id_) else _attribute(element)
-            if (
-                size
-                and 0 < size * (self._units.cubic_microns(element) or 0) < self._usual / THINNEST
-            ):
-                return id_
-        return None
+        """The likeliest, unless its size is only a placeholder."""
+        if not (id_ := self._likeliest_compartment()):
+            return None
+        element = self._outline.compartments[id_]
+        size = 1.0 if self._outline.is_assigned(id_) else _attribute(element) or 0.0
+        microns = size * (self._units.cubic_microns(element) or 0)
+        return id_ if 0 < microns < self._usual / THINNEST else None
 
     def _scaled_unit(self) -> Expression:
         assert self.main_compartment

@@ -14,6 +14,7 @@ from kappanb.language.expressions import (
     by_engine,
     constant,
 )
+from kappanb.language.ion_content import RATE_RULE
 from kappanb.language.kappa import checks
 from kappanb.language.patterns import Agent
 from kappanb.language.program import Apply, Program
@@ -24,8 +25,6 @@ from kappanb.language.sbml.document import Document
 from kappanb.language.sbml.outline import Outline
 from kappanb.language.sbml.quantities import Quantities
 from kappanb.language.sbml.units import Units
-
-RATE_RULE = "rate rule of "  # how the name of each such rule begins
 
 
 def read(source: Source, time_units: str | None, molecules_per_unit: float | None) -> Program:
@@ -51,6 +50,7 @@ class _Reader:
             events.Event(element, number, document, outline, quantities)
             for number, element in enumerate(outline.events, 1)
         ]
+        self.residence = quantities.residence()
         quantities.finish()
         self._follow_starts()
 
@@ -61,10 +61,16 @@ class _Reader:
         updates = [(to.name, value) for to, value in assigned if isinstance(to, Variable)]
         resets = [(to.name, value) for to, value in assigned if isinstance(to, Token)]
         prover = Prover(formulas.variables, self.reactive, updates)
+        levels = [quantities.name(i) for i in self.outline.species if i in self.outline.assignments]
+        trusting = Prover(formulas.variables, self.reactive, updates, levels)
         flows = [
             flow
             for net in self.net_flows
-            for flow in laws.one_way_flows(net, prover, formulas.variables)
+            # A noisy run stops at a negative rate, so a species' level may be taken on trust.
+            for flow in max(
+                (laws.one_way_flows(net, each, formulas.variables) for each in (prover, trusting)),
+                key=len,
+            )
         ]
         twin_only = self._twin_only(flows, prover)
         given = (*self.starts.items(), *resets)
@@ -89,7 +95,8 @@ class _Reader:
             time_units=self.units.time_units,
             volume=prover.values.get("vol"),
             units=quantities.declared_units,
-            notes=self._notes(twin_only),
+            notes=self._notes(),
+            residence=self.residence,
             rounds_to_nearest=True,
             is_network=True,
             may_go_negative=bool(signed or self.rate_rules)
@@ -155,12 +162,10 @@ class _Reader:
         amount = by_engine(nearest_whole(amount), amount) if is_noisy else amount
         return Apply(ONE, Rule((), (), (TokenChange(amount, Token(name)),), place=place))
 
-    def _notes(self, twin_only: list[tuple[str, Place]]) -> list[str]:
+    def _notes(self) -> list[str]:
         notes = [f"From SBML: {self.document.model.getName() or self.document.source.name}"]
         if main := self.quantities.main_compartment:
             notes.append(f"'vol' is compartment '{main}' in µm³. Amounts grow with it.")
-        if twin_only:
-            notes.append(f"Only the ODEs have a meaning: {twin_only[0][0]}.")
         return notes
 
     def _checked(self, program: Program, agents: dict[str, None] | None = None) -> Program:

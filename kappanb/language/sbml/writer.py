@@ -19,6 +19,7 @@ from kappanb.language.expressions import (
     negated,
     walk,
 )
+from kappanb.language.ion_content import RATE_RULE
 from kappanb.language.network.generation import Reaction
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule
@@ -26,7 +27,6 @@ from kappanb.language.sbml.algebra import times
 from kappanb.language.sbml.flattening import Flattened
 from kappanb.language.sbml.markup import Markup, child
 from kappanb.language.sbml.mods_as_events import Changes, as_event
-from kappanb.language.sbml.reader import RATE_RULE
 
 
 def write(program: Program, time_units: str) -> str:

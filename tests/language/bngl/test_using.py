@@ -47,12 +47,9 @@ def test_its_export_reads_back_the_same(rules):
     again = model(rules.to_bngl())
     first, second = (kn.simulate(each, 20, 5, engine="deterministic") for each in (rules, again))
     assert again.time_units == rules.time_units
-    assert np.allclose(
-        first[second.columns.intersection(first.columns)],
-        second[first.columns.intersection(second.columns)],
-        rtol=1e-5,
-        atol=1e-6,
-    )
+    shared = first.columns.intersection(second.columns)
+    assert len(shared) == len(first.columns)
+    assert np.allclose(first[shared], second[shared], rtol=1e-5, atol=1e-6)
     assert list(again.values.values()) == list(rules.values.values())
 
 

@@ -27,7 +27,7 @@ BINDING = sbml(
 def test_it_is_an_ordinary_model_with_the_names_of_the_file():
     model = kn.Model.from_text(BINDING)
     assert model.observables == model.agents == ("A", "B", "AB")
-    assert model.rules == ("bind", "bind reverse")
+    assert model.rules == ("bind forward", "bind reverse")
     assert model.values == {"cell": 2, "kon": 0.3, "bind_koff": 0.5}
     assert model.text == BINDING
     assert pickle.loads(pickle.dumps(model)).values == model.values
