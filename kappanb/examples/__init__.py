@@ -111,7 +111,7 @@ def dye_recovery() -> Experiment:
     Examples
     --------
     >>> dark = kn.examples.dye_recovery().run(seed=1).deterministic["dark"]
-    >>> round(dark[20.0] / dark[0.0], 1)
+    >>> round(float(dark[20.0] / dark[0.0]), 1)
     0.4
     """
     across = 0.337  # µm, and as long: 0.03 µm³
