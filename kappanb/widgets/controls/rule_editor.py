@@ -176,6 +176,8 @@ class RuleEditor(w.VBox):
         with self._lock:
             try:
                 sources = tuple(source.from_bytes(data, name) for name, data in files.items())
+                for empty in (each for each in sources if not each.text.strip()):
+                    raise KappaError(f"{empty.name} is empty")
             except KappaError as error:
                 self._message.say(str(error), "error")
                 return

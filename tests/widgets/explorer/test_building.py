@@ -136,6 +136,8 @@ def test_uploads_of_several_files_and_other_languages(pump):
     assert give_same_runs(side.experiment, pump)
     upload(side, a_ka=head, b_ka="\n'bind' Q()- @ 1")
     assert side.editor.text.splitlines()[side.editor._text.faulty_line - 1] == "'bind' Q()- @ 1"
+    upload(side, lost_ka="")
+    assert "lost.ka is empty" in side.editor._message.value
     upload(side, slow_bngl=BNGL)
     assert (side.experiment.spine, side.experiment.duration) == (None, 700_000)
     assert (side.story.title, side.editor._unit.value) == ("slow", "s")
