@@ -68,6 +68,7 @@ class Chart:
         if names:
             parts.styled(self.figure, "named").padding_y = 0
         if self.lanes:
+            parts.styled(self.figure, "lanes")
             self._scales["y"].min, self._scales["y"].max = 0, len(self.lanes)
         self._title = bq.Label(
             x=[0],

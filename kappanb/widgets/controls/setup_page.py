@@ -54,7 +54,7 @@ class SetupPage(w.VBox):
         self._valence, self._outside = _box("valence"), _box("mM outside")
         self._amount, self._part = _box("mM"), w.Dropdown(tooltip="Where")
         self._coefficient = _box("µm²/ms")
-        self._kind = w.Dropdown(options={words[0]: kind for kind, words in KINDS.items()})
+        self._kind = w.Dropdown()
         sections: dict[str, tuple[str, list[w.Widget], Callable[[], object]]] = {
             "ions": ("Ions", [self._valence, self._outside], self._add_ion),
             "initial": ("Initial amounts", [self._amount, self._part], self._add_amount),
@@ -94,6 +94,9 @@ class SetupPage(w.VBox):
         places = parts_of(experiment.spine) if experiment.spine else []
         parts.offer(self._part, [EVERYWHERE, *places])
         parts.set_visible(self._part, len(places) > 1)
+        drivers = ("Waveform", "Transients")  # all that rules alone take
+        kinds = KINDS if experiment.spine or experiment.cell else drivers
+        parts.offer(self._kind, [(KINDS[kind][0], kind) for kind in kinds])
         items = items_of(experiment)
         for field, section in self._sections.items():
             parts.set_visible(

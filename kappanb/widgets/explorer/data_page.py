@@ -42,6 +42,7 @@ class DataPage(w.VBox):
     ) -> None:
         self._view, self._settings, self._adopt = view, settings, adopt
         self._source: Any = None
+        self.is_new = False  # until another model is opened
         self._file: str | None = None
         self._recording: pd.DataFrame | None = None
         self._picked: dict[str, str] = {}  # by the user: what a column of the data stands for
@@ -68,7 +69,9 @@ class DataPage(w.VBox):
         self._read()
 
     def load(self, source: Any, file: str | None) -> None:
-        self._source, self._file, self._picked = source, file, {}
+        self._source = None
+        self._time_units.index = 0
+        self._source, self._file, self._picked, self.is_new = source, file, {}, True
         self._read()
 
     def show(self) -> None:
@@ -97,7 +100,15 @@ class DataPage(w.VBox):
                         self._view.include([each.variable for each in found])
             except ValueError as error:
                 self.problem = str(error)
-            self._message.say(self.problem, "error")
+            bare = [
+                each
+                for each, column in self._columns.items()
+                if own[column] == "molecules" and not recording.attrs["units"].get(each)
+            ]
+            doubt = f"Taken as molecules, for lack of a unit such as (uM): {', '.join(bare)}."
+            self._message.say(
+                self.problem or doubt * bool(bare), "error" if self.problem else "warning"
+            )
         return self._measured[1]
 
     def drawn(self) -> DrawnData | None:

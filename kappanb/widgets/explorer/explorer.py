@@ -107,6 +107,8 @@ class Explorer(w.VBox):
         actions = {"Run": self._run, "Pause": self._pause, "Step": self._step, "Stop": self._stop}
         self._toolbar = Toolbar(actions, arguments.count("seed", seed), engine)
         self._message, self._note = parts.Message(), parts.Message()
+        self._warnings, self._data_note = parts.Message(), parts.Message()
+        self._twin_offer = parts.button("Run the twin alone", self._run_twin)
         self._offer = parts.button("Show the ensemble mean instead", self._show_mean)
         self._still = LateStill(self, lambda: self._view.picture)
         self._side_later = parts.Delayed(SIDE_DELAY, self._fill_side)
@@ -118,11 +120,13 @@ class Explorer(w.VBox):
             side.open_experiment, lambda: side.travel(True), lambda: side.travel(False)
         )
         body = parts.styled(w.HBox([side, self._main]), "body")
-        notice = parts.row([self._message, self._offer], "notice")
+        notice = parts.row([self._message, self._offer, self._twin_offer], "notice")
+        notes = self._note, self._warnings, self._data_note
         unseen = [parts.style_sheet(), KernelWatch(), self._still.hider]
-        super().__init__([*unseen, self._header, self._toolbar, notice, self._note, body])
+        super().__init__([*unseen, self._header, self._toolbar, notice, *notes, body])
         parts.styled(self, "explorer")
-        parts.set_visible(self._offer, False)
+        for offer in (self._offer, self._twin_offer):
+            parts.set_visible(offer, False)
         self._view.start_over(experiment, columns or side.story.columns)
         self._view.charts.on_pointer(side.geometry.point_at)
         self._show_story()
@@ -256,6 +260,10 @@ class Explorer(w.VBox):
         self._show_story()
         if is_another:
             self._asked_columns = None
+            if data := self._side.made.get("Data"):
+                data.is_new = False
+            if sweep := self._main.made.get("Sweep"):
+                sweep.clear()
             self._view.start_over(experiment, self._side.story.columns)
             if program_of(experiment.model).geometry or engine.value == "spatialkappa":
                 engine.value = default_engine(experiment.model)
@@ -319,6 +327,12 @@ class Explorer(w.VBox):
             self._message.say(
                 wording.capitalised(progress.problem or self._remark(progress.result))
             )
+        if progress.state is not State.STARTING:
+            has_failed = progress.state is State.FAILED
+            self._warnings.say("\n".join(map(wording.capitalised, progress.warnings)), "warning")
+            (view.add_class if has_failed else view.remove_class)("kn-stale")
+            is_for_twin = has_failed and 'engine="deterministic"' in progress.problem
+            parts.set_visible(self._twin_offer, is_for_twin)
         lacks_twin = bool(progress.problem) and progress.state is not State.FAILED
         parts.set_visible(self._offer, lacks_twin and not view.ensemble_switch.value)
         if progress.state is State.FINISHED and self._ensemble is None:
@@ -339,8 +353,6 @@ class Explorer(w.VBox):
                 chosen(known, self._asked_columns)
             except ValueError as error:
                 return str(error)
-        if (data := self._side.made.get("Data")) and data.problem and self._side.current != "Data":
-            return f"the data is not drawn; see Data. {data.problem}"
         is_empty = not has_membrane(experiment) and is_silent(experiment.model)
         return NOTHING_TO_RECORD if is_empty else ""
 
@@ -351,6 +363,11 @@ class Explorer(w.VBox):
 
     def _fill_side(self) -> None:
         """Only the page in view."""
+        data = self._side.made.get("Data")
+        is_unseen = data and data.problem and data.is_new and self._side.current != "Data"
+        self._data_note.say(
+            f"The data is not drawn; see Data. {data.problem}" if data and is_unseen else ""
+        )
         page = self._side.made.get(self._side.current)  # not one that is being made
         if page is self._side.geometry:
             self._side.geometry.show_molecules(self.result, self._view.chosen())
@@ -358,12 +375,17 @@ class Explorer(w.VBox):
             isinstance(page, SavePage) and self._progress.state not in GOING
         ):
             page.show()
+        if isinstance(page, SavePage) and self._progress.state is State.FAILED:
+            page.show_failure()
 
     def _ask(self, question: Question, answer: Callable[[Any], None]) -> None:
         if self._live.is_resting:
             self._launch()  # which asks again when it has finished
         else:
             self._live.ask(question, answer)
+
+    def _run_twin(self) -> None:
+        self._toolbar.engine.value = "deterministic"
 
     def _show_mean(self) -> None:
         self._view.ensemble_switch.value = True

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from kappanb.experiments.description import advice
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result, result_of
 from kappanb.experiments.results.paired import TRACES
@@ -46,6 +47,7 @@ class Progress(NamedTuple):
     t: float = 0.0
     result: Result | None = None
     problem: str = ""  # why it failed, or why there is no twin
+    warnings: tuple[str, ...] = ()
 
 
 class Live:
@@ -66,6 +68,7 @@ class Live:
         self._stride = 1.0  # samples in the next piece
         self._problem = ""
         self._pause_at = math.inf
+        self._warnings: dict[str, None] = {}
         self._needs_mean = False
         self._mean: pd.DataFrame | None = None
         threading.Thread(target=self._serve, daemon=True).start()
@@ -195,6 +198,7 @@ class Live:
         self._report(Progress(State.STARTING))
         self._stride, self._problem, self._pause_at = 1.0, "", pause_at
         self._needs_mean, self._mean = False, None
+        self._warnings = dict.fromkeys(advice.doubts(experiment))
         engines = {"noisy": engine, "deterministic": "deterministic"}
         if engine == "deterministic":
             del engines["noisy"]
@@ -277,7 +281,7 @@ class Live:
         if self._current == self._wanted:
             result = result_of(paired(*self._start, self._runs, self._mean))
             now = max(run.t for run in self._runs.values())
-            self._report(Progress(state, now, result, self._problem))
+            self._report(Progress(state, now, result, self._problem, tuple(self._warnings)))
 
     def _release(self) -> None:
         runs, self._runs = self._runs, {}

@@ -70,6 +70,10 @@ class SavePage(w.VBox):
         code = self._script() if self._view.result else ""
         self._code.value = f"<pre>{parts.text(code)}</pre>"
 
+    def show_failure(self) -> None:
+        words = "The run has failed. The downloads of traces are of the last one that did not."
+        self._code.value = parts.text(words)
+
     def _script(self) -> str:
         result, extras = self._result(), self._extras()
         names = {story_of(each.experiment).example for each in (result, *extras.pins.values())}

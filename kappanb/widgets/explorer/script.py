@@ -65,7 +65,8 @@ def script(result: Result, examples: Examples, extras: Extras | None = None) -> 
             given = f"{list(data.fitted)!r}, columns={_code(data.columns)}{timed}"
             lines.append(f"fit = kn.fit(experiment, data, {given}, seed={result.seed})")
         if any(name != variable for name, variable in data.columns.items()):
-            columns = f", {_code(data.columns)}"
+            lines.append(f"all_panels = kn.plot({shown}{columns}{options})")
+            columns = f", {_code(data.columns)}"  # which names the panels too
         options += f", data=data{timed}"
     lines.append(f"kn.plot({shown}{columns}{options})")
     imports = ["import numpy as np"] * any("np.array(" in line for line in lines)
@@ -145,8 +146,9 @@ def _experiment(experiment: Experiment, examples: Examples) -> list[str]:
 
 def _model(model: Model) -> list[str]:
     text = model.text
-    is_plain = "\\" not in text and '"""' not in text and text.replace("\n", "").isprintable()
-    quoted = f'"""\\\n{text.rstrip()}\n"""' if is_plain else repr(text)
+    is_plain = '"""' not in text and text.replace("\n", "").replace("\t", "").isprintable()
+    escaped = text.rstrip().replace("\\", "\\\\")
+    quoted = f'"""\\\n{escaped}\n"""' if is_plain else repr(text)
     options = "".join(
         f", {name}={value!r}"
         for name, value in options_of(model).items()

@@ -10,7 +10,8 @@ from typing import Any
 
 from kappanb.experiments.description.fields import has_membrane
 from kappanb.experiments.experiment import Experiment
-from kappanb.language.model import MS_PER_UNIT, Model
+from kappanb.language.languages import BNGL
+from kappanb.language.model import MS_PER_UNIT, Model, language_name
 from kappanb.widgets import parts
 from kappanb.widgets.controls import overrides
 from kappanb.widgets.controls.geometry_controls import GeometryControls, is_size
@@ -22,6 +23,10 @@ from kappanb.widgets.explorer.history import History, Step
 from kappanb.widgets.explorer.pages import Pages
 from kappanb.widgets.explorer.stories import story_of
 
+_KEEPS_COUNTS = (
+    "A model in BNGL keeps its counts in any spine, so its concentrations change. Give its "
+    "parameter of volume the head's, or the head that volume."
+)
 _WIDE = ("Rules", "Save")
 
 
@@ -83,7 +88,13 @@ class Side(Pages):
     def change(self, setup: Setup, what: str) -> None:
         with self._lock:
             self.history.record(Step(what, self.setup, self.editor.text))
-            self._become(setup)
+            model, is_placed = (
+                setup.experiment.model,
+                setup.experiment.spine and not self.experiment.spine,
+            )
+            self._become(
+                setup, note=_KEEPS_COUNTS if is_placed and language_name(model) == BNGL else ""
+            )
 
     def set_values(self, values: Mapping[str, float], what: str) -> None:
         with self._lock:

@@ -61,6 +61,11 @@ class SweepPage(w.VBox):
         """The sweep, unless the experiment has changed since."""
         return self._drawn[0] if self._drawn and self._drawn[1] == self._settings() else None
 
+    def clear(self) -> None:
+        self.cancel()
+        self._drawn, self.picture = None, Picture()
+        parts.set_visible(self._charts, False)
+
     def cancel(self) -> None:
         job, self._job = self._job, None
         self._button.description = "Run the sweep"

@@ -269,3 +269,10 @@ def test_any_example_is_emptied_and_comes_back_whole(name):
     side.page("Setup")
     write(side, example.model.text)
     assert give_same_runs(side.experiment, example)
+
+
+def test_a_text_with_tabs_and_backslashes_is_exported_line_by_line():
+    rules = model("// a \\n in a remark\n%init:\t1 A()\n")
+    [block, *_] = lines = script._model(rules)
+    exec("\n".join(lines), names := {"kn": kn})
+    assert (names["model"].text, block.count("\n")) == (rules.text, 3)

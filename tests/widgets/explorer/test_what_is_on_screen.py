@@ -102,17 +102,20 @@ def test_data_is_drawn_and_fitted(pump, tmp_path):
     (path := tmp_path / "cell.csv").write_text(truth.rename("ROI").to_csv())
     with contextlib.closing(kn.Explorer(pump, columns=["v"], data=path)) as explorer:
         explorer.wait(120)
-        assert "Say which column" in explorer._message.value
+        until(lambda: "Say which column" in explorer._data_note.value)
         explorer._side.turn_to("Data")
         page = explorer._side.page("Data")
         page._menus.children[0].value = "P"
         [points] = [line for line in explorer._view.picture.panels[1].lines if line.label == "data"]
         np.testing.assert_allclose(points.y, truth)
+        assert "Taken as molecules" in page._message.value
         page._parameters.value = ["k2"]
         page._button.click()
         until(lambda: not page._fitting)
         assert explorer.wait(120).experiment.values["k2"] == pytest.approx(0.25, rel=1e-3)
-        assert exported(explorer)["fit"].values["k2"] == pytest.approx(0.25, rel=1e-3)
+        names = exported(explorer)
+        assert names["fit"].values["k2"] == pytest.approx(0.25, rel=1e-3)
+        assert len(names["all_panels"].figures) == 2
         explorer._header._undo.click()
         assert explorer.experiment == pump
     with pytest.raises(ValueError, match="no column of times"):
@@ -167,3 +170,9 @@ def test_every_page_opens_beside_a_result(explorer):
         for name in reversed(pages._tabs.options):
             pages.turn_to(name)
             assert pages._holder.children == (pages.made[name],)
+
+
+def test_a_doubt_about_the_run_is_on_screen(explorer, pump):
+    explorer.experiment = replace(pump, inputs={"late": kn.Transients("k2", kn.Train(start=99))})
+    explorer.wait(120)
+    assert "begins at 99 ms" in explorer._warnings.value
