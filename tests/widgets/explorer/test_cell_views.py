@@ -50,7 +50,7 @@ def test_the_explorer_steers_the_function(spiny):
     try:
         explorer.wait()
         names = [panel.name for panel in explorer._view.picture.panels]
-        assert names == ["soma.v", "head.ca", "head[1].P"]
+        assert names == ["soma.v", "head.ca", "head[1].P", "Inputs"]
         assert len(explorer._view._chips.children) == 10
         sizes = kn.widgets.ComplexSizes()
         sizes.show(pd.DataFrame({"segment": ["a", "b"], "kappa": "A()", "size": 1, "count": 4}))
