@@ -16,12 +16,15 @@ import sys
 import threading
 import warnings
 import weakref
+from contextvars import ContextVar
 from typing import Any, cast
 
 from kappanb.experiments.running import held_arrays
 from kappanb.experiments.running.cores import usable_cores
 from kappanb.language.diagnostics import KappaWarning
 
+# Where a thread sets it, its workers' warnings are collected there, and not raised.
+NOTES: ContextVar[dict[str, None] | None] = ContextVar("notes", default=None)
 # One thread each, as there is one worker to a core
 _ENVIRONMENT = {"NEURON_MODULE_OPTIONS": "-nogui", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -98,7 +101,10 @@ class Worker:
                 self.close()
                 raise
         for note in notes:
-            warnings.warn(note, KappaWarning, stacklevel=5)
+            if (heard := NOTES.get()) is None:
+                warnings.warn(note, KappaWarning, stacklevel=5)
+            else:
+                heard[note] = None
         if error is not None:
             raise _unpickled(error, error_text)
         return value

@@ -19,7 +19,7 @@ from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result, result_of
 from kappanb.experiments.results.paired import TRACES
 from kappanb.experiments.running import twins
-from kappanb.experiments.running.pool import BorrowedWorkers, WorkerDied, WorkerPool
+from kappanb.experiments.running.pool import NOTES, BorrowedWorkers, WorkerDied, WorkerPool
 from kappanb.experiments.running.remote import RemoteRun
 from kappanb.experiments.running.whole_runs import mean_of_runs, paired
 
@@ -217,7 +217,12 @@ class Live:
     def _with_each(self, action: Callable[[str], None], names: list[str]) -> None:
         """Side by side. The noisy run goes on without a twin that fails."""
         names = sorted(names, key=TRACES.index)
-        outcomes = {name: self._helper.submit(action, name) for name in names}
+
+        def heard(name: str) -> None:
+            NOTES.set(self._warnings)
+            action(name)
+
+        outcomes = {name: self._helper.submit(heard, name) for name in names}
         errors = {name: outcome.exception() for name, outcome in outcomes.items()}
         for name, error in errors.items():
             if name != names[0] and isinstance(error, twins.FAULTS):

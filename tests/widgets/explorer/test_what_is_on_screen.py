@@ -176,3 +176,16 @@ def test_a_doubt_about_the_run_is_on_screen(explorer, pump):
     explorer.experiment = replace(pump, inputs={"late": kn.Transients("k2", kn.Train(start=99))})
     explorer.wait(120)
     assert "begins at 99 ms" in explorer._warnings.value
+
+
+def test_a_workers_warning_is_on_screen_for_each_run_that_earns_it(explorer):
+    rules, spine = model("A()+ @ 1 %obs: 'A' |A()|"), kn.Spine(neck_diameter=0.1, neck_length=1)
+    for duration in (1, 2):
+        explorer.experiment = kn.Experiment(
+            rules, spine=spine, diffusion={"A": 0.1}, duration=duration
+        )
+        explorer.wait(120)
+        assert "the same in each compartment" in explorer._warnings.value
+    explorer.experiment = kn.Experiment(rules, spine=spine)
+    explorer.wait(120)
+    assert explorer._warnings.value == ""
