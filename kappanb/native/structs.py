@@ -58,15 +58,16 @@ class ArrayBase(ctypes.Structure):
     def numpy(self) -> NDArray[Any]:
         """The same memory, valid until the array is resized or its owner is gone."""
         if not self.length:
-            return np.zeros(0, self.item)
+            return np.zeros(0, _dtype(self.item))
         size = self.length * ctypes.sizeof(self.item)
         buffer = _view_of_memory(self.start, size, _WRITABLE)
-        return np.frombuffer(buffer, self.item)
+        return np.frombuffer(buffer, _dtype(self.item))
 
     def __class_getitem__(cls, annotation: Any) -> type[ArrayBase]:
         return _array_of(c_type(annotation))
 
 
+_dtype = functools.cache(np.dtype)  # NumPy takes microseconds to work out a ctypes type's
 _WRITABLE = 0x200
 _view_of_memory = ctypes.PYFUNCTYPE(
     ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int
@@ -93,6 +94,7 @@ def _array_of(item: Any) -> type[ArrayBase]:
     return type(f"Array_{item.__name__}", (ArrayBase,), {"item": item})
 
 
+@functools.cache
 def c_type(annotation: Any) -> Any:
     if typing.get_origin(annotation) is Annotated:
         return annotation.__metadata__[0]
@@ -140,9 +142,8 @@ class Memory:
         if issubclass(item, ctypes.Structure):
             data = b"".join(values)
         else:
-            data = np.array(
-                values if isinstance(values, np.ndarray) else list(values), item
-            ).tobytes()
+            listed = values if isinstance(values, np.ndarray) else list(values)
+            data = np.array(listed, _dtype(item)).tobytes()
         array = self.zeros(annotation, len(data) // ctypes.sizeof(item))
         if data:
             ctypes.memmove(array.start, data, len(data))
