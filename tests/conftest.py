@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 import kappanb as kn
 from tests.parameters.watching import covering
@@ -19,6 +20,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the literals of whichever modules are loaded. That differs with the tests
+# that a process has run before, and would give a seeded test other examples from run to run.
+providers._get_local_constants = lambda: providers._local_constants
 os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
 # The Java runs of the tests are too short to repay its optimising compiler.
 os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")

@@ -64,7 +64,7 @@ def test_diffusion_spreads_as_in_theory():
 def test_calcium_spreads_from_where_it_enters():
     result = kn.examples.calcium_spread().run(seed=1, engine="spatialkappa")
     counts = result.voxels.pivot(index="t", columns="x", values="count")
-    assert result.deterministic is None
+    assert result.deterministic["ca"].max() == pytest.approx(result.noisy["ca"].max(), rel=0.3)
     assert (counts.sum(axis=1) == result.noisy["ca"] + result.noisy["bound"]).all()
     assert counts.loc[1.5, :2].sum() > 5 * counts.loc[1.5, 7:].sum()
     assert counts.loc[8:, 7:].sum().sum() > 0.6 * counts.loc[8:, :2].sum().sum()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -87,6 +87,7 @@ reactions = st.tuples(sides, sides, st.floats(-2, 3)).filter(
 
 @settings(max_examples=25)
 @given(st.lists(reactions, min_size=1, max_size=7))
+@example([([], [0], 0.0), ([0, 0], [0, 0], 0.0)])  # the amounts show nothing of the second
 def test_random_stiff_networks_hold_to_scipy(network):
     text = "".join(f"%agent: A{i}() %init: {i + 1} A{i}() %obs: 'A{i}' |A{i}()| " for i in range(4))
     changes = np.zeros((4, len(network)))
@@ -102,6 +103,9 @@ def test_random_stiff_networks_hold_to_scipy(network):
     frame = twin(text, 5, 0.5)
     start = [1, 2, 3, 4] + [0] * len(network)
     exact = solve_ivp(slope, (0, 5), start, "LSODA", frame.index, rtol=1e-11, atol=1e-12).y
+    # A species that dies out and then grows back defeats any solver with our tolerances.
+    alike = solve_ivp(slope, (0, 5), start, "BDF", frame.index, rtol=1e-7, atol=1e-9).y
+    assume(np.allclose(alike[:4], exact[:4], rtol=3e-6, atol=3e-7))
     np.testing.assert_allclose(frame, exact[:4].T, rtol=1e-5, atol=1e-6)
     firings = [frame.attrs["firings"][f"r{index}"] for index in range(len(network))]
     np.testing.assert_allclose(firings, exact[4:, -1], rtol=1e-4, atol=1e-5)

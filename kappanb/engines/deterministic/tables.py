@@ -73,10 +73,13 @@ class DeterministicTables(Tables):
         super().__init__(plan)
         species = len(self.network.species)
         self.token_unknowns = {name: species + i for i, name in enumerate(plan.program.tokens)}
-        self.unknowns = species + len(self.token_unknowns)
         self.reactions_of: dict[int, list[Reaction]] = defaultdict(list)
         for reaction in self.network.reactions:
             self.reactions_of[reaction.scheme].append(reaction)
+        # The firings of a rule that changes nothing would escape the control of errors.
+        idle = filter(self._is_idle, range(self.first_crossing))
+        self._tallies = {r: i for i, r in enumerate(idle, species + len(self.token_unknowns))}
+        self.unknowns = species + len(self.token_unknowns) + len(self._tallies)
         self.groups = [g for rule in range(self.first_crossing) for g in self._groups_of(rule)]
         self._readout: dict[int, Row] = {
             cell: self.network.counts(pattern) for pattern, cell in self.formulas.counted.items()
@@ -90,6 +93,11 @@ class DeterministicTables(Tables):
         """The program to give advice on."""
         return self.plan.program
 
+    def _is_idle(self, rule: int) -> bool:
+        reactions = self.reactions_of[rule]
+        changes = self.rules[rule].tokens or any(r.reactants != r.products for r in reactions)
+        return bool(reactions) and not changes
+
     def _groups_of(self, index: int) -> Iterable[RateGroup]:
         rule, formulas = self.rules[index], self.formulas
         by_rate = defaultdict(list)
@@ -99,6 +107,8 @@ class DeterministicTables(Tables):
             uncapped = formulas.rate(rule, unary)
             rate = formulas.capped(uncapped, INSTANT)
             yield RateGroup(index, formulas.compile(rate), uncapped, reactions)
+            if (tally := self._tallies.get(index)) is not None:
+                yield RateGroup(index, formulas.compile(rate), uncapped, reactions, tally)
             for amount, token in rule.tokens:
                 product = formulas.combine(MULTIPLY, [rate, formulas.cell(amount)])
                 unknown = self.token_unknowns[token.name]
