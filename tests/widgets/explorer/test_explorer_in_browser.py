@@ -65,6 +65,7 @@ def workers(screen):
     return descendants(screen.server, "kappanb.experiments.running.serving")
 
 
+@pytest.mark.host_matters
 def test_a_slider_and_an_edit_change_both_lines(screen, pump):
     screen.nudge("spine.head_diameter", "ArrowLeft")
     narrower = pump.with_values({"spine.head_diameter": 0.9})
@@ -77,6 +78,7 @@ def test_a_slider_and_an_edit_change_both_lines(screen, pump):
         shows(screen, edited.run(seed=1), panel, column)
 
 
+@pytest.mark.host_matters
 def test_controls_and_charts_are_in_view_together(screen):
     boxes = [screen.root.locator(part).bounding_box() for part in (".kn-side", ".kn-main")]
     assert boxes[0]["x"] + boxes[0]["width"] <= boxes[1]["x"]
@@ -135,6 +137,7 @@ def test_switching_a_rule_off(screen, pump):
     shows(screen, replace(pump, model=pump.model.without_rules("expel")).run(seed=1), P, "P")
 
 
+@pytest.mark.host_matters
 def test_names_are_text(screen):
     screen.click("Rules")
     screen.edit("'expel'", f"'{HOSTILE}'")
@@ -235,6 +238,7 @@ def test_the_band_and_the_histogram(screen, thin):
     until(lambda: not len(screen.line(CA, "mean of 40 runs")))
 
 
+@pytest.mark.host_matters
 def test_an_upload_without_a_twin(screen, tmp_path):
     (tmp_path / "polymer.ka").write_bytes(POLYMER.encode("utf-16"))
     screen.click("Rules")
@@ -251,6 +255,7 @@ def test_an_upload_without_a_twin(screen, tmp_path):
         screen.shows(0, "noisy", reproduced(screen).noisy["ends"])
 
 
+@pytest.mark.host_matters
 def test_downloads_and_loading_again(screen, pump, thin, tmp_path):
     screen.type("spine.head_diameter", 0.2)
     shows(screen, result := thin.run(seed=1))
@@ -379,6 +384,7 @@ def test_the_camkii_example_streams_and_zooms(screen):
     shows(screen, whole, V, "v")
 
 
+@pytest.mark.host_matters
 def test_a_long_run_pauses_and_stops_and_leaves_the_kernel_free(screen):
     screen.click("Parameters")
     screen.type("every", 10)
@@ -428,6 +434,7 @@ def test_voxels_as_a_heat_map(screen):
     screen.says(f"calcium by head voxel: 0 (dark) to {result.voxels['count'].max():g} molecules")
 
 
+@pytest.mark.host_matters
 def test_it_listens_on_loopback_and_closing_frees_its_workers(screen):
     listening = [
         connection.laddr.ip
