@@ -15,7 +15,7 @@ def against_spatialkappa(name: str, experiment: kn.Experiment, twin: bool, need:
     with experiment.start(seed=1, engine="spatialkappa") as run:
         peer = seconds(lambda: run.advance(experiment.duration))
     ours = experiment.ensemble(20, seed=1, progress=False).runs.xs(run.t, level="t")
-    check_same(run.frame.iloc[-1], ours)
+    check_same(run.frame.iloc[-1], ours[run.frame.columns])
     row(name, f"{own:.3f} s; SpatialKappa {peer:.1f} s", peer / own, "×", need)
 
 
