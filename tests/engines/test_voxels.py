@@ -48,7 +48,8 @@ def test_matches_and_complexes_stay_right_as_complexes_move(text):
     rules = model(text)
     space = in_space(rules, dict(zip(rules.agents, [3.0, 1.0, 2.0], strict=False)))
     for _ in range(4):
-        space.advance(10 / max(space._mixtures.tree.weight[0], 100))
+        for _ in range(10):  # a trial at a time, as some models explode within a few ms
+            space.advance(1 / max(space._mixtures.tree.weight[0], 100))
         for compartment in space.compartments:
             check_matches(compartment)
 
