@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from kappanb.language.arithmetic import of
 from kappanb.language.expressions import (
     Count,
     Expression,
@@ -171,27 +172,23 @@ def _shared_out(
     *others, last = ordered = sorted(forms, key=lambda form: -readings[form])
     sums: list[Expression] = []
     for index, form in enumerate(ordered if others else ()):
-        read = (_of("*", amount, Number(readings[form])) for amount in forms[form])
-        sums.append(named(f"sum {index}", _of("+", *sums[-1:], *read, zero)))
+        read = (of("*", amount, Number(readings[form])) for amount in forms[form])
+        sums.append(named(f"sum {index}", of("+", *sums[-1:], *read, zero)))
     given: Expression = zero
 
     def complexes(reached: Expression, form: Pattern) -> Expression:
-        missing = _of("max", _of("+", reached, negated(given)), zero)
-        return _of("/", missing, Number(readings[form]))
+        missing = of("max", of("+", reached, negated(given)), zero)
+        return of("/", missing, Number(readings[form]))
 
     for index, form in enumerate(others):
-        share = _of("/", _of("*", total, sums[index]), sums[-1])
-        reached = _of("min", _of("?", _of(">", sums[-1], zero), share, total), total)
-        times = _of("int", complexes(reached, form))
+        share = of("/", of("*", total, sums[index]), sums[-1])
+        reached = of("min", of("?", of(">", sums[-1], zero), share, total), total)
+        times = of("int", complexes(reached, form))
         yield Apply(times, Rule.creating(*form))
-        given = named(f"given {index}", _of("+", given, _of("*", times, Number(readings[form]))))
+        given = named(f"given {index}", of("+", given, of("*", times, Number(readings[form]))))
     rest = complexes(total, last)
-    nearest = _of("int", _of("+", rest, Number(0.5)))
-    yield Apply(_of("?", Variable(WHOLE_VARIABLE), nearest, rest), Rule.creating(*last))
-
-
-def _of(operator: str, *operands: Expression) -> Operation:
-    return Operation(operator, operands)
+    nearest = of("int", of("+", rest, Number(0.5)))
+    yield Apply(of("?", Variable(WHOLE_VARIABLE), nearest, rest), Rule.creating(*last))
 
 
 def _made(pattern: Pattern, signatures: Signatures) -> Pattern:

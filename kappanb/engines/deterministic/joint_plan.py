@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields, replace
 from kappanb.engines.deterministic.network import plan_network
 from kappanb.engines.plan import Plan
 from kappanb.engines.spatial.space import OUTSIDE, Space, hidden, tally_token
-from kappanb.engines.spatial.totals import is_amount, reading
+from kappanb.engines.spatial.totals import reading_amounts
 from kappanb.language.expressions import (
     Count,
     Expression,
@@ -76,7 +76,7 @@ class Joining:
         self._program = program = local.program
         self._reads_voltage = local.coupled and "V" in program.settable and "V" not in local.driven
         differing = {*space.own_values(0), *program.updated(), *"V" * self._reads_voltage}
-        self.own_variables = reading(program, is_amount, differing)
+        self.own_variables = reading_amounts(program, differing)
         pairs = {
             (min(at, to), max(at, to))
             for route in space.routes

@@ -6,7 +6,7 @@ So a ratio is that of the sums, and not the mean of the compartments' ratios.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,15 @@ from kappanb.engines.kernel.sheet import Sheet, value_of
 from kappanb.engines.plan import Plan
 from kappanb.engines.spatial.kernel.totals import Rows, evaluate_rows
 from kappanb.engines.spatial.space import LocalPlan
-from kappanb.language.expressions import Count, Expression, Number, Token, Variable, variables_in
+from kappanb.language.expressions import (
+    Count,
+    Expression,
+    Number,
+    Token,
+    Variable,
+    variables_in,
+    walk,
+)
 from kappanb.language.patterns import Pattern
 from kappanb.language.program import Program
 from kappanb.native import Int32, Memory
@@ -25,20 +33,16 @@ from kappanb.native import Int32, Memory
 SIZES = ("vol", "area")
 
 
-def reading(program: Program, reads: Callable[[Expression], bool], names: set[str]) -> set[str]:
-    """These variables, those that have such a part, and all that use one of them."""
+def reading_amounts(program: Program, names: set[str]) -> set[str]:
+    """These variables, those that read a count or a token, and all that use one of them."""
     found = set(names)
     for name, value in program.variables.items():  # each comes after those that it uses
         if any(
-            reads(part) or (isinstance(part, Variable) and part.name in found)
-            for part in _parts(value)
+            is_amount(part) or (isinstance(part, Variable) and part.name in found)
+            for part in walk(value)
         ):
             found.add(name)
     return found
-
-
-def _parts(expression: Expression) -> list[Expression]:
-    return Program().expanded([expression])
 
 
 def is_amount(part: Expression) -> bool:
@@ -52,7 +56,7 @@ class Totals:
     def __init__(self, plan: Plan, outputs: list[Expression], sizes: tuple[str, ...] = ()) -> None:
         """`sizes` are the variables that have other values for the whole."""
         program = plan.program
-        own = reading(program, is_amount, set(sizes)) - program.updated()
+        own = reading_amounts(program, set(sizes)) - program.updated()
         needed = [variable.name for output in outputs for variable in variables_in(output)]
         for name in needed:
             if name in own and name not in sizes:
