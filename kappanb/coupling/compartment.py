@@ -6,7 +6,7 @@ import math
 import weakref
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,7 @@ from kappanb.language.model import Model, program_of
 from kappanb.native import Array, Memory, copying
 
 Table = NDArray[np.float64]
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -75,14 +76,22 @@ class CompartmentSpec:
 
 class Compartment:
     def __init__(
-        self, spec: CompartmentSpec, segment: Any, engine: Engine, space: SpaceEngine | None = None
+        self,
+        spec: CompartmentSpec,
+        segment: Any,
+        engine: Engine,
+        space: SpaceEngine | None = None,
+        memory: Memory | None = None,
     ) -> None:
-        """With `space`, the engine is one of its compartments."""
+        """With `space`, the engine is one of its compartments.
+
+        Only those that one thread runs may share `memory`, or two would write to one cache line.
+        """
         self.spec = spec
         self._place = str(segment)
         self.geometry = spec.geometry_variables(checked_volume(segment), segment.area())
         self.engine, self.space = engine, space
-        self._memory, self._bound_memory = Memory(), Memory()
+        self._memory = memory or Memory()
         self.patch = self._new_patch()
         hook.command.address  # noqa: B018  Loaded now: a finalizer is no place to compile.
         weakref.finalize(self, _release, self.patch, self._memory)
@@ -109,7 +118,6 @@ class Compartment:
         return cls(spec, segment, start_engine(spec.engine, start, stream))
 
     def _new_patch(self) -> Patch:
-        """In memory of its own, so that two threads do not write to one cache line."""
         spec, memory = self.spec, self._memory
         patch: Patch = memory.zeros(Patch, 1)[0]
         patch.port, patch.first_free = self.engine.port, len(spec.observables)
@@ -170,18 +178,21 @@ class Compartment:
                 follows = ion.starts_by_nernst if at_start else ion.follows_nernst
                 reversals.append(Reversal(potential, outside, output[ion.name], valence, follows))
                 lasting.append(ion.follows_nernst)
-        self._bound_memory = memory = Memory()
-        self.patch.probes = memory.array(Probe, probes)
-        self.patch.reversals = memory.array(Reversal, reversals)
+        self.patch.probes = self._refilled(self.patch.probes, Probe, probes)
+        self.patch.reversals = self._refilled(self.patch.reversals, Reversal, reversals)
         self.write_concentrations()
         for reversal, follows in zip(self.patch.reversals, lasting, strict=True):
             reversal.follows = follows
 
     def set_gates(self, gates: list[Gate]) -> None:
-        if len(gates) != len(self.patch.gates):
-            self.patch.gates = self._memory.zeros(Gate, len(gates))
-        for index, gate in enumerate(gates):
-            self.patch.gates[index] = gate
+        self.patch.gates = self._refilled(self.patch.gates, Gate, gates)
+
+    def _refilled(self, array: Array[Item], kind: type[Item], items: list[Item]) -> Array[Item]:
+        if len(items) != len(array):
+            array = self._memory.zeros(kind, len(items))
+        for index, item in enumerate(items):
+            array[index] = item
+        return array
 
     def take_stock(self) -> None:
         """Ions that came or went outside NEURON's step carry no current."""

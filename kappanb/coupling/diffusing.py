@@ -17,6 +17,7 @@ from kappanb.engines.plan import check_amounts_apart
 from kappanb.engines.spatial import advice
 from kappanb.engines.spatial.diffusion import Contents, Vessel, diffusing_space
 from kappanb.engines.spatial.space import OUTSIDE, start_space
+from kappanb.native import SideBySide
 
 _ROUNDING = 1 << 30  # ends the key of the stream that deals out the molecules
 
@@ -115,6 +116,8 @@ def compartments(
             rounding = np.random.default_rng(np.random.SeedSequence(stream.entropy, spawn_key=key))
         space = diffusing_space(start, spec.diffusion, vessels, rounding, summed)
         running = start_space(spec.engine, space, stream)
+        alike = SideBySide(len(piece))
         for at, engine in zip(piece, running.compartments, strict=True):
-            made[at] = Compartment(spec, segments[at], engine, running)
+            memory = alike.memory_of(numbers[at])
+            made[at] = Compartment(spec, segments[at], engine, running, memory)
     return [made[at] for at in range(len(segments))]

@@ -8,6 +8,7 @@ from kappanb.native import numba_internals  # noqa: F401  first, as it checks wh
 from kappanb.native.compiling import Callback, entry
 from kappanb.native.helpers import inlined, kernel
 from kappanb.native.intrinsics import call, freed, prefetch, resized, shared, view
+from kappanb.native.side_by_side import SideBySide, joined
 from kappanb.native.structs import Array, Int32, Memory, Ref, Struct, UInt64, struct
 
 __all__ = [
@@ -16,12 +17,14 @@ __all__ = [
     "Int32",
     "Memory",
     "Ref",
+    "SideBySide",
     "Struct",
     "UInt64",
     "call",
     "entry",
     "freed",
     "inlined",
+    "joined",
     "kernel",
     "prefetch",
     "resized",

@@ -126,6 +126,10 @@ def _reference(field: str, target: type[Struct]) -> property:
     )
 
 
+def aligned(size: int) -> int:
+    return -(-size // _ALIGNMENT) * _ALIGNMENT
+
+
 class Memory:
     """Makes arrays, and keeps them alive for as long as it lives itself.
 
@@ -154,7 +158,7 @@ class Memory:
 
     def zeros(self, annotation: Any, length: int) -> Any:
         item = c_type(annotation)
-        size = -(-length * ctypes.sizeof(item) // _ALIGNMENT) * _ALIGNMENT
+        size = aligned(length * ctypes.sizeof(item))
         if self._next + size > self._end:
             room = min(1024 << len(self._blocks), _LARGEST_SHARED_BLOCK)
             self._blocks.append(block := np.zeros(max(size, room), np.uint8))

@@ -47,13 +47,17 @@ class UnpoolableRate(KappaError):
 
 class StochasticEngine(CompiledEngine):
     def __init__(
-        self, start: Start, stream: Stream, tables: StochasticTables | None = None
+        self,
+        start: Start,
+        stream: Stream,
+        tables: StochasticTables | None = None,
+        memory: Memory | None = None,
     ) -> None:
         """Without `tables`, on agents."""
         self._tables = tables = tables or agent_tables(start.plan)
         self._census = tables.new_census()
         self._refusal: KappaError | None = None
-        memory = Memory()
+        memory = memory or Memory()
         self.mixture = mixture = tables.new_mixture(memory, stream)
         loop.command.address  # noqa: B018  Loaded now: a finalizer is no place to compile.
         self._release = weakref.finalize(self, _release, mixture, memory)

@@ -18,10 +18,10 @@ from kappanb.engines.stochastic.agent_tables import AgentTables, agent_tables
 from kappanb.engines.stochastic.count_tables import CountTables, count_tables
 from kappanb.engines.stochastic.engine import StochasticEngine, UnpoolableRate
 from kappanb.engines.stochastic.kernel import spatial
-from kappanb.engines.stochastic.kernel.spatial import Exit, Member, Mixtures, Move
+from kappanb.engines.stochastic.kernel.members import Exit, Member, Mixtures, Move
 from kappanb.engines.stochastic.kernel.state import Stack
 from kappanb.engines.stochastic.tables import new_tree
-from kappanb.native import Int32, Memory
+from kappanb.native import Int32, Memory, SideBySide, joined
 
 AnyTables = CountTables | AgentTables
 
@@ -37,21 +37,27 @@ def start(space: Space, stream: np.random.SeedSequence) -> StochasticSpace:
 class StochasticSpace:
     def __init__(self, space: Space, stream: np.random.SeedSequence, tables: AnyTables) -> None:
         self._memory = memory = Memory()
-        random = np.random.default_rng(stream)
+        random, alike = np.random.default_rng(stream), SideBySide(len(space))
         self.compartments = [
-            _Compartment(space.start_of(at), random, tables) for at in range(len(space))
+            _Compartment(space.start_of(at), random, tables, alike.memory_of(at))
+            for at in range(len(space))
         ]
+        mixtures = [compartment.mixture for compartment in self.compartments]
         self.compartments[0].space = weakref.ref(self)
         exits = [_shares(each) for route in space.routes for each in route]
         self._mixtures = Mixtures(
             port=Port(advance=spatial.advance.address),
-            members=memory.array(Member, (Member(mixture=c.mixture) for c in self.compartments)),
+            members=memory.array(Member, (Member(mixture=each) for each in mixtures)),
             tree=new_tree(memory, len(space), 0.0),
             pauses=memory.array(float, [math.inf] * 2 * len(space)),
             urgent=Stack(memory.zeros(Int32, len(space))),
             moves=memory.array(Move, _moves(space.plan, tables)),
             first_exits=memory.array(Int32, itertools.accumulate(map(len, exits), initial=0)),
             exits=memory.array(Exit, itertools.chain.from_iterable(exits)),
+            weights=joined([each.tree.weight for each in mixtures]),
+            before=joined([each.tree.before for each in mixtures]),
+            matches=joined([each.matches for each in mixtures]),
+            values=joined([each.sheet.values for each in mixtures]),
         )
         self._describe_cargo(space.plan, tables)
         self.port = self._mixtures.port
@@ -89,8 +95,12 @@ def _shares(pairs: Sequence[tuple[int, float]]) -> list[Exit]:
 
 def _moves(plan: LocalPlan, tables: AnyTables) -> Iterator[Move]:
     for spec in tables.specs[: tables.rated]:
-        transport = plan.transports.get(spec.rule)
-        yield Move(transport.route, spec.source, bool(transport.anchor)) if transport else Move(-1)
+        if transport := plan.transports.get(spec.rule):
+            keeps_its_form = spec.factors[:1] == (spec.source,)
+            plain = keeps_its_form and not spec.rate.formula.timed
+            yield Move(transport.route, spec.source, bool(transport.anchor), plain)
+        else:
+            yield Move(-1)
 
 
 class _Compartment(StochasticEngine):

@@ -134,7 +134,7 @@ class StochasticTables(Tables, abc.ABC):
         return array
 
     def new_mixture(self, memory: Memory, stream: Stream) -> Mixture:
-        mixture = Mixture.from_buffer_copy(self._template)
+        mixture: Mixture = memory.array(Mixture, [self._template])[0]
         mixture.port = self.new_port(memory, loop.advance.address)
         if any(map(small_applications, self.plan.program.interventions)):
             mixture.port.applier = loop.apply_effects.address

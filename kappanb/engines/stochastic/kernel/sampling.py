@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kappanb.engines.stochastic.kernel.state import Random, Tree
-from kappanb.native import inlined, kernel
+from kappanb.native import Array, inlined, kernel
 
 _u64: Any = np.uint64
 LAYERS = 256
@@ -113,12 +113,17 @@ def choose(tree: Tree, random: Random) -> tuple[int, float]:
 
 @inlined
 def descend(tree: Tree) -> None:
-    before = tree.before
-    point, node = tree.fraction * tree.weight[0], 0
-    while node < tree.first_leaf:
+    tree.leaf, tree.point = leaf_at(tree.before, 0, tree.first_leaf, tree.fraction * tree.weight[0])
+
+
+@inlined
+def leaf_at(before: Array[float], root: int, first_leaf: int, point: float) -> tuple[int, float]:
+    """The leaf whose weight holds the point, and how far into it that is."""
+    node = 0
+    while node < first_leaf:
         eldest = 8 * node + 1
         node = eldest
         for sibling in range(1, 8):
-            node += before[eldest + sibling] <= point
-        point -= before[node]
-    tree.leaf, tree.point = node - tree.first_leaf, point
+            node += before[root + eldest + sibling] <= point
+        point -= before[root + node]
+    return node - first_leaf, point
