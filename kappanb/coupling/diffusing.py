@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import gc
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -67,19 +65,6 @@ def contents_of(
     return Contents(volume, variables, everywhere, here, is_primary)
 
 
-@contextlib.contextmanager
-def _without_collections() -> Iterator[None]:
-    """Each would go through all that is built so far, none of which is garbage."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_without_collections()
 def compartments(
     spec: CompartmentSpec,
     segments: Sequence[Any],

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import functools
+import gc
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from kappanb.coupling import neuron_internals, threads
@@ -36,6 +38,18 @@ class Client(Protocol):
 
     def overwritten(self) -> str | None:
         """The concentration that something else has written, if there is one."""
+
+
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """While segments are built, each would go through all so far, none of which is garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class HookHost:
@@ -129,6 +143,7 @@ class HookHost:
         self._guarded(_check_method)
 
     def _restart(self) -> None:
+        @_without_collections()
         def restart() -> None:
             _check_matrix()
             for client in list(self.clients):

@@ -94,6 +94,7 @@ def _choose(space: Mixtures, first: Mixture) -> tuple[int, int, float]:
 def _fetch_ahead(space: Mixtures, first: Mixture, at: int) -> None:
     nodes, sets = len(first.tree.before), len(first.matches)
     prefetch(space.members, at)
+    prefetch(space.exits, space.first_exits[min(at, len(space.members) - 1)])
     prefetch(space.before, at * nodes + 1)
     prefetch(space.before, at * nodes + 8)
     prefetch(space.weights, at * nodes + 1)
