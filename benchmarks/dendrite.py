@@ -17,8 +17,11 @@ ca(x[.])- @ {PUMP}
 """
 
 
-def build(h, segments: int = 9, scale: float = 1.0, stretch: float = 1.0):
-    """A trunk that forks, with four spines on each branch. Returns all, and the loaded heads."""
+def build(h, segments: int = 9, scale: float = 1.0, stretch: float = 1.0, groups: int = 1):
+    """A trunk that forks, with groups of four spines along each branch.
+
+    Returns all the sections, and the loaded heads.
+    """
 
     def section(name, length, near, far, nseg=1, parent=None):
         made = h.Section(name=name)
@@ -34,10 +37,11 @@ def build(h, segments: int = 9, scale: float = 1.0, stretch: float = 1.0):
     trunk = section("trunk", 6 * stretch, 1.6, 1.0, segments)
     for name, far in (("left", 0.4), ("right", 0.7)):
         branch = section(name, 6 * stretch, 0.9, far, segments, trunk(1))
-        for number, x in enumerate((0.15, 0.4, 0.6, 0.85)):
+        places = [(group + x) / groups for group in range(groups) for x in (0.15, 0.4, 0.6, 0.85)]
+        for number, x in enumerate(places):
             neck = section(f"{name}_neck{number}", 0.6, 0.15, 0.15, 3, branch(x))
             heads.append(section(f"{name}_head{number}", 0.5, 0.5, 0.5, 1, neck(1)))
-    return sections, heads[::3]
+    return sections, [head for number, head in enumerate(heads) if number % 8 in (0, 3, 6)]
 
 
 def as_rules(sections, loaded, engine: str = "deterministic", **options) -> kn.Chemistry:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 import kappanb as kn
 from benchmarks.coupled import against_spatialkappa
 from benchmarks.growth import growth_row, measured
@@ -54,21 +56,25 @@ print(first, cpu_seconds(lambda: run({duration}), 3), {{}}[:, 1].sum())
 
 
 def many_compartments() -> None:
-    """A dendrite ten times as long, with segments of the same size."""
+    """A dendrite ten times as long, with ten times the spines, and segments of the same size.
+
+    By turns, so that a busy spell of the machine falls on both.
+    """
     for engine, scale, duration in (("stochastic", 0.15, 50), ("deterministic", 1.0, 200)):
         code = f"""{_DENDRITE}
-def start(segments):
-    sections, loaded = dendrite.build(h, segments, {scale}, segments / 30)
+def start(segments, groups):
+    sections, loaded = dendrite.build(h, segments * groups, {scale}, segments * groups / 30, groups)
     return sections, dendrite.as_rules(sections, loaded, "{engine}", every=10, seed=1)
-sections, held = start(1)
+sections, held = start(1, 1)
 run(1)
 held.detach()
 gc.collect()
 before = megabytes()
-sections, held = start({{}})
+sections, held = start(90, {{}})
 print(cpu_seconds(lambda: run({duration})), megabytes() - before)
 """
-        small, large = (measured(code.format((count - 32) // 3)) for count in (302, 3020))
+        rounds = [[measured(code.format(groups)) for groups in (1, 10)] for _ in range(7)]
+        small, large = np.median(rounds, axis=0)
         name = "Noisy" if engine == "stochastic" else "Twin"
         growth_row(f"{name}: time, with 10× the compartments", small[0], large[0], "s", "<= 12")
         growth_row(f"{name}: memory, with 10× the compartments", small[1], large[1], "MB", "<= 12")

@@ -11,6 +11,7 @@ import numpy as np
 
 from kappanb.engines.engine import Log
 from kappanb.engines.kernel.port import Port
+from kappanb.engines.kernel.sheet import EVENTS
 from kappanb.engines.plan import Start
 from kappanb.engines.spatial.space import LocalPlan, Space, public_log, tally_token
 from kappanb.engines.stochastic import feasibility
@@ -18,7 +19,7 @@ from kappanb.engines.stochastic.agent_tables import AgentTables, agent_tables
 from kappanb.engines.stochastic.count_tables import CountTables, count_tables
 from kappanb.engines.stochastic.engine import StochasticEngine, UnpoolableRate
 from kappanb.engines.stochastic.kernel import spatial
-from kappanb.engines.stochastic.kernel.members import Exit, Member, Mixtures, Move
+from kappanb.engines.stochastic.kernel.members import Carrier, Exit, Member, Mixtures, Move
 from kappanb.engines.stochastic.kernel.state import Stack
 from kappanb.engines.stochastic.tables import new_tree
 from kappanb.native import Int32, Memory, SideBySide, joined
@@ -78,7 +79,9 @@ class StochasticSpace:
         carriers = [[kind] for kind in kinds]
         if isinstance(tables, CountTables):
             carriers = [[name for name, _, _ in species] for species in tables.species]
-        mixtures.sizes = array(Int32, map(len, carriers))
+            sets, read = self.compartments[0].mixture.matches, tables.outputs.inputs
+            shown = (each.cell in read or EVENTS in read for each in sets)
+            mixtures.carriers = array(Carrier, map(Carrier, map(len, carriers), shown))
         mixtures.cargo = array(
             float, (plan.ions_in(each, ion) for each in carriers for ion in plan.ions)
         )

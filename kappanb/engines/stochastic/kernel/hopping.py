@@ -57,9 +57,9 @@ def _count(space: Mixtures, first: Mixture, at: int, species: int, change: int) 
     """Says whether the mixture must be told at once."""
     member, matches = space.members[at], space.matches[at * len(first.matches) + species]
     matches.count += change
-    member.changed = True
+    member.changed |= space.carriers[species].shown
     member.events += 1
-    member.population += change * space.sizes[species]
+    member.population += change * space.carriers[species].size
     _tally(space, first, at, species, change)
     return member.watchful | (matches.count > matches.high) | (matches.count < matches.low)
 

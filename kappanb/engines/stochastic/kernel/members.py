@@ -36,6 +36,14 @@ class Move(Struct):
 
 
 @struct
+class Carrier(Struct):
+    """A species."""
+
+    size: Int32
+    shown: bool  # an output may change when one comes or goes
+
+
+@struct
 class Exit(Struct):
     target: int  # -1 for a reservoir
     share: float  # that of this exit and those before it
@@ -54,7 +62,7 @@ class Mixtures(Struct):
     exits: Array[Exit]
     ranks: Array[Int32]  # of each kind, rising with its speed
     no_ranks: Array[Int32]
-    sizes: Array[Int32]  # of each species
+    carriers: Array[Carrier]
     cargo: Array[float]  # the ions in each kind, or in each species
     tally_cells: Array[Int32]  # of each ion
     # The mixtures' own arrays, one after another

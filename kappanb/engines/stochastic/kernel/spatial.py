@@ -18,7 +18,7 @@ from kappanb.engines.stochastic.kernel.members import (
     review,
     visit,
 )
-from kappanb.engines.stochastic.kernel.sampling import choose, exponential, leaf_at
+from kappanb.engines.stochastic.kernel.sampling import choose, exponential, leaf_at, parent
 from kappanb.engines.stochastic.kernel.state import Mixture
 from kappanb.language.limits import INSTANT_EVENTS
 from kappanb.native import entry, inlined, kernel, prefetch
@@ -84,23 +84,27 @@ def advance(space: Mixtures, duration: float) -> int:
 def _choose(space: Mixtures, first: Mixture) -> tuple[int, int, float]:
     """A member, one of its transitions, and a point that is uniform within that one's weight."""
     at, point = choose(space.tree, first.random)
-    at, nodes = min(at, len(space.members) - 1), len(first.tree.before)
-    _fetch_ahead(space, first, space.tree.leaf)
+    last, nodes = len(space.members) - 1, len(first.tree.before)
+    at = min(at, last)
     index, point = leaf_at(space.before, at * nodes, first.tree.first_leaf, point)
+    _fetch_ahead(space, first, min(space.tree.leaf, last), index)
     return at, index, point
 
 
 @inlined
-def _fetch_ahead(space: Mixtures, first: Mixture, at: int) -> None:
-    nodes, sets = len(first.tree.before), len(first.matches)
+def _fetch_ahead(space: Mixtures, first: Mixture, at: int, index: int) -> None:
+    """What the next trial will read, if it is of the same transition as this one."""
+    root, leaf = at * len(first.tree.before), first.tree.first_leaf + index
     prefetch(space.members, at)
-    prefetch(space.exits, space.first_exits[min(at, len(space.members) - 1)])
-    prefetch(space.before, at * nodes + 1)
-    prefetch(space.before, at * nodes + 8)
-    prefetch(space.weights, at * nodes + 1)
-    prefetch(space.weights, at * nodes + 8)
-    for species in range(min(sets, 4)):
-        prefetch(space.matches, at * sets + species)
+    prefetch(space.exits, space.first_exits[at])
+    prefetch(space.before, root + 1)
+    prefetch(space.before, root + 8)
+    prefetch(space.before, root + 8 * parent(leaf) + 1)
+    prefetch(space.before, root + 8 * parent(leaf) + 8)
+    prefetch(space.weights, root + leaf)
+    prefetch(
+        space.matches, at * len(first.matches) + space.moves[min(index, first.rated - 1)].species
+    )
 
 
 @kernel
