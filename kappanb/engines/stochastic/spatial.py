@@ -11,7 +11,7 @@ import numpy as np
 
 from kappanb.engines.engine import Log
 from kappanb.engines.kernel.port import Port
-from kappanb.engines.kernel.sheet import EVENTS
+from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME, VOLTAGE
 from kappanb.engines.plan import Start
 from kappanb.engines.spatial.space import LocalPlan, Space, public_log, tally_token
 from kappanb.engines.stochastic import feasibility
@@ -52,6 +52,7 @@ class StochasticSpace:
             tree=new_tree(memory, len(space), 0.0),
             pauses=memory.array(float, [math.inf] * 2 * len(space)),
             urgent=Stack(memory.zeros(Int32, len(space))),
+            restless=_is_restless(tables),
             moves=memory.array(Move, _moves(space.plan, tables)),
             first_exits=memory.array(Int32, itertools.accumulate(map(len, exits), initial=0)),
             exits=memory.array(Exit, itertools.chain.from_iterable(exits)),
@@ -89,6 +90,11 @@ class StochasticSpace:
         mixtures.ranks = array(Int32, (ranks.get(kind, -1) for kind in kinds))
         cells = (tables.formulas.tokens[tally_token(ion)] for ion in plan.ions)
         mixtures.tally_cells = array(Int32, cells)
+
+
+def _is_restless(tables: AnyTables) -> bool:
+    read = tables.outputs.inputs.union(*(spec.rate.inputs for spec in tables.specs))
+    return bool(tables.conditions) or not read.isdisjoint((TIME, VOLTAGE, EVENTS, NULL_EVENTS))
 
 
 def _shares(pairs: Sequence[tuple[int, float]]) -> list[Exit]:

@@ -4,7 +4,7 @@ from kappanb.engines.stochastic.kernel import loop, moving
 from kappanb.engines.stochastic.kernel.counting import combinations, react
 from kappanb.engines.stochastic.kernel.instances import draw
 from kappanb.engines.stochastic.kernel.matching import note_drift
-from kappanb.engines.stochastic.kernel.members import Mixtures, Move, catch_up, review, visit
+from kappanb.engines.stochastic.kernel.members import Mixtures, Move, review, visit
 from kappanb.engines.stochastic.kernel.model import KIND
 from kappanb.engines.stochastic.kernel.propensities import reweigh, reweigh_drifted
 from kappanb.engines.stochastic.kernel.rewriting import rewrite
@@ -107,7 +107,7 @@ def try_agents(
 def _note_agents(space: Mixtures, at: int, now: float) -> None:
     member = space.members[at]
     member.events += 1  # which also unblocks its transitions of infinite rate
-    catch_up(member)
+    visit(space, at, now)
     _attend(member.mixture, now)
     review(space, at)
 

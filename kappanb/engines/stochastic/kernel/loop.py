@@ -7,7 +7,7 @@ Between two trials every weight in the tree bounds its transition's propensity f
 import math
 
 from kappanb.engines.kernel.agenda import Trigger, intervene, is_quiet, next_due, short_of
-from kappanb.engines.kernel.port import RUNNING, Request, ask, pass_time, spend
+from kappanb.engines.kernel.port import RUNNING, Port, Request, ask, pass_time, spend
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME, VOLTAGE, evaluate
 from kappanb.engines.stochastic.kernel.counting import combinations, react, run_within_bounds
 from kappanb.engines.stochastic.kernel.instances import draw, draw_exactly, has_instance
@@ -87,12 +87,18 @@ def end_stretch(mixture: Mixture, duration: float, outdated: bool) -> None:
 
 
 @inlined
+def crossing_rate(port: Port, crossing: int) -> float:
+    """Each ion has two crossings: its entry, and its exit."""
+    influx = port.influx[crossing >> 1]
+    return max(-influx if crossing & 1 else influx, 0.0)
+
+
+@inlined
 def read_inputs(mixture: Mixture) -> bool:
     """Take in the ions' currents and the voltage, and say whether the voltage has changed."""
     port, values = mixture.port, mixture.sheet.values
     for crossing in range(2 * len(port.influx)):
-        influx = port.influx[crossing >> 1]
-        rate = max(-influx if crossing & 1 else influx, 0.0)
+        rate = crossing_rate(port, crossing)
         cell = mixture.transitions[mixture.first_crossing + crossing].formula.cell
         if rate != values[cell]:
             values[cell] = rate

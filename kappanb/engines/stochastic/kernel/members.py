@@ -56,6 +56,7 @@ class Mixtures(Struct):
     tree: Tree
     pauses: Array[float]  # the least of each pair of nodes is at their parent, from node 1
     urgent: Stack
+    restless: bool  # the time, the voltage or an intervention can change a rate or an output
     horizon: float  # the end of the present call
     moves: Array[Move]  # by transition
     first_exits: Array[Int32]  # by route and member
@@ -74,12 +75,9 @@ class Mixtures(Struct):
 
 @inlined
 def catch_up(member: Member) -> None:
-    if member.events:
-        mixture = member.mixture
-        mixture.events += member.events
-        mixture.population += member.population
-        mixture.sheet.values[EVENTS] = mixture.events
-        member.events = member.population = 0
+    member.mixture.events += member.events
+    member.mixture.population += member.population
+    member.events = member.population = 0
 
 
 @inlined
@@ -87,7 +85,8 @@ def visit(space: Mixtures, at: int, now: float) -> None:
     """What its agenda had searched beyond the present holds only while nothing happens."""
     member = space.members[at]
     catch_up(member)
-    member.changed, member.mixture.sheet.values[TIME] = True, now
+    values, member.changed = member.mixture.sheet.values, True
+    values[TIME], values[EVENTS] = now, member.mixture.events
     member.mixture.agenda.searched = min(member.mixture.agenda.searched, now)
 
 

@@ -9,7 +9,7 @@ import math
 
 from kappanb.engines.kernel.agenda import short_of
 from kappanb.engines.kernel.port import RUNNING, Request, ask, pass_time, spend
-from kappanb.engines.kernel.sheet import TIME
+from kappanb.engines.kernel.sheet import EVENTS, TIME, VOLTAGE
 from kappanb.engines.stochastic.kernel import hopping, loop
 from kappanb.engines.stochastic.kernel.members import (
     Mixtures,
@@ -31,10 +31,7 @@ def advance(space: Mixtures, duration: float) -> int:
     pace = 0.0 if first.clock_held else 1.0
     space.horizon = short_of(start + duration)
     for at in range(len(space.members)):
-        member = space.members[at]
-        member.mixture.sheet.values[TIME] = start * pace
-        member.changed = loop.read_inputs(member.mixture) or member.mixture.outputs.timed
-        review(space, at)
+        _begin_stretch(space, first, at, start * pace)
     space.tree.fraction, space.tree.leaf = first.tree.fraction, -1
     while port.status == RUNNING:
         if space.urgent.size:
@@ -72,12 +69,47 @@ def advance(space: Mixtures, duration: float) -> int:
         spend(first.port, 1)
         port.status = max(port.status, first.port.status)
     first.tree.fraction = space.tree.fraction
-    for member in space.members:
-        catch_up(member)
-        loop.end_stretch(member.mixture, duration, member.changed)
-        port.status = max(port.status, member.mixture.port.status)
+    for at in range(len(space.members)):
+        _end_stretch(space, first, at, duration, pace)
     pass_time(port, duration)
     return port.status
+
+
+@inlined
+def _begin_stretch(space: Mixtures, first: Mixture, at: int, now: float) -> None:
+    member, cells = space.members[at], at * len(first.sheet.values)
+    if space.restless or _has_news(space, first, at):
+        member.mixture.sheet.values[TIME] = now
+        member.changed = loop.read_inputs(member.mixture) or member.mixture.outputs.timed
+        review(space, at)
+    else:
+        member.changed, space.values[cells + VOLTAGE] = False, member.mixture.port.voltage
+
+
+@inlined
+def _has_news(space: Mixtures, first: Mixture, at: int) -> bool:
+    """Whether its ions' currents have changed, or Python has changed its rates."""
+    mixture, cells = space.members[at].mixture, at * len(first.sheet.values)
+    weight = space.weights[at * len(first.tree.weight)]
+    has_news = weight != space.tree.weight[space.tree.first_leaf + at]
+    for crossing in range(2 * len(mixture.port.influx)):
+        cell = first.transitions[first.first_crossing + crossing].formula.cell
+        has_news |= loop.crossing_rate(mixture.port, crossing) != space.values[cells + cell]
+    return has_news or mixture.instants > 0 or mixture.port.status != RUNNING
+
+
+@inlined
+def _end_stretch(space: Mixtures, first: Mixture, at: int, duration: float, pace: float) -> None:
+    member, cells = space.members[at], at * len(first.sheet.values)
+    mixture = member.mixture
+    catch_up(member)
+    space.values[cells + EVENTS] = mixture.events
+    if space.restless or member.changed or mixture.port.status != RUNNING:
+        loop.end_stretch(mixture, duration, member.changed)
+        space.port.status = max(space.port.status, mixture.port.status)
+    else:
+        pass_time(mixture.port, duration)
+        space.values[cells + TIME] = mixture.port.time * pace
 
 
 @inlined

@@ -128,13 +128,16 @@ class Stack(Struct):
 @struct
 class Mixture(Struct):
     port: Port
+    # All else that a space reads of an idle mixture in each step, on the port's cache lines
+    events: int
+    population: int
+    instants: int  # transitions that fire at once
+
     sheet: Sheet
     agenda: Agenda
     random: Random
     tree: Tree
     hazard: float  # what is left of an Exp(1) until the next trial
-    events: int
-    instants: int  # transitions that fire at once
     clock_held: bool
     counted: bool  # it is the counts of a few species, and has no records
     only_counts: bool  # and no rule changes a token, and no rate reads [T] or [E]
@@ -143,7 +146,6 @@ class Mixture(Struct):
     heap_used: int
     header: int  # how much of a record lies before the agent's offset
     bytes_held: int
-    population: int
     most_agents: int  # if it is counted
     spare: Array[Int32]  # for each kind, a list of dead agents, linked through their marks
 
