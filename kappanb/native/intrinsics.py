@@ -1,4 +1,4 @@
-"""What a kernel can do that Python has no word for: allocate, prefetch, and call C."""
+"""What a kernel can do that Python has no word for: allocate, prefetch, use vectors, call C."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from kappanb.native.checking import CHECKS_INDICES, check_index
 from kappanb.native.lowering import ADDRESS, BYTE, INT32, INT64, ArrayType, kernel_type
 from kappanb.native.structs import S
 
@@ -61,6 +62,29 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64), generate
+
+
+@intrinsic
+def rank_in_eight(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """`rank_in_eight(array, start, value)`: how many of the seven floats after `start` are at most
+    the value. LLVM would not find by itself that this is one comparison of vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if CHECKS_INDICES:
+            for index in (arguments[1], builder.add(arguments[1], INT64(7))):
+                check_index(context, builder, index, builder.extract_value(arguments[0], 1))
+        floats, lanes = ir.VectorType(ir.DoubleType(), 8), ir.VectorType(INT32, 8)
+        first = builder.gep(
+            builder.extract_value(arguments[0], 0),
+            [builder.mul(arguments[1], INT64(array.item_size))],
+        )
+        items = builder.load(builder.bitcast(first, floats.as_pointer()), align=8)
+        one = builder.insert_element(floats(ir.Undefined), arguments[2], INT32(0))
+        repeated = builder.shuffle_vector(one, one, lanes([0] * 8))
+        bits = builder.bitcast(builder.fcmp_ordered("<=", items, repeated), BYTE)
+        return builder.ctpop(builder.lshr(builder.zext(bits, INT64), INT64(1)))
+
+    return types.int64(array, types.int64, types.float64), generate
 
 
 @intrinsic

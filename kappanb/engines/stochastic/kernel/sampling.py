@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kappanb.engines.stochastic.kernel.state import Random, Tree
-from kappanb.native import Array, inlined, kernel
+from kappanb.native import Array, inlined, kernel, rank_in_eight
 
 _u64: Any = np.uint64
 LAYERS = 256
@@ -122,8 +122,6 @@ def leaf_at(before: Array[float], root: int, first_leaf: int, point: float) -> t
     node = 0
     while node < first_leaf:
         eldest = 8 * node + 1
-        node = eldest
-        for sibling in range(1, 8):
-            node += before[root + eldest + sibling] <= point
+        node = eldest + rank_in_eight(before, root + eldest, point)
         point -= before[root + node]
     return node - first_leaf, point
