@@ -58,7 +58,8 @@ print(first, cpu_seconds(lambda: run({duration}), 3), {{}}[:, 1].sum())
 def many_compartments() -> None:
     """A dendrite ten times as long, with ten times the spines, and segments of the same size.
 
-    By turns, so that a busy spell of the machine falls on both.
+    By turns, so that a busy spell of the machine falls on both; and as means, since a long run
+    averages over such spells, which the median of short ones would leave out.
     """
     for engine, scale, duration in (("stochastic", 0.15, 50), ("deterministic", 1.0, 200)):
         code = f"""{_DENDRITE}
@@ -74,7 +75,7 @@ sections, held = start(90, {{}})
 print(cpu_seconds(lambda: run({duration})), megabytes() - before)
 """
         rounds = [[measured(code.format(groups)) for groups in (1, 10)] for _ in range(7)]
-        small, large = np.median(rounds, axis=0)
+        small, large = np.mean(rounds, axis=0)
         name = "Noisy" if engine == "stochastic" else "Twin"
         growth_row(f"{name}: time, with 10× the compartments", small[0], large[0], "s", "<= 12")
         growth_row(f"{name}: memory, with 10× the compartments", small[1], large[1], "MB", "<= 12")

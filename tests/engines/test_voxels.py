@@ -66,6 +66,12 @@ def test_pooled_agents_keep_their_bins_as_they_move():
     assert sum(each.mixture.population for each in space.compartments) == 60
 
 
+def test_each_move_of_a_count_is_a_firing():
+    trace = kn.simulate(voxels("%init: 40 :c[0] A()\n'on' A:c() ->:on A:c() @ 1"), 1, 1, seed=1)
+    last = trace.iloc[-1]
+    assert trace.attrs["firings"]["on"] == last["A:c[1]"] + 2 * last["A:c[2]"] > 0
+
+
 def test_a_move_can_change_a_state_and_takes_its_partners_along():
     rules = voxels("""%init: 40 :c[0] A(x~u,b!1),B(b!1)
         A:c(x~u) ->:on A:c(x~p) @ 2
