@@ -6,14 +6,13 @@ import functools
 import math
 import numbers
 import os
-import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from kappanb import arguments
-from kappanb.language import languages, mixture_readings, source
+from kappanb.language import languages, mixture_readings, source, switches
 from kappanb.language.bngl import writer as bngl_writer
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
 from kappanb.language.display import model_html
@@ -27,7 +26,7 @@ from kappanb.language.kappa import printer, remarks, snapshots
 from kappanb.language.kappa.parser import parse
 from kappanb.language.languages import BNGL, KAPPA, Overrides
 from kappanb.language.program import MS_PER_UNIT as MS_PER_UNIT
-from kappanb.language.program import Program, Update
+from kappanb.language.program import Program
 from kappanb.language.sbml import writer as sbml_writer
 
 if TYPE_CHECKING:
@@ -42,7 +41,6 @@ class _Unstated(str):
 
 _UNSTATED = _Unstated("ms")
 _NO_OVERRIDES = Overrides()
-_CASE = re.compile(r" (\[\d+\]|forward|reverse)$")  # of a rule that was translated into several
 
 
 @dataclass(frozen=True, repr=False)
@@ -234,8 +232,10 @@ class Model:
         Parameters
         ----------
         *names : str
-            From `rules`. Where a rule of BNGL became 'R [1]', 'R [2]' and so on, or a reaction of
-            SBML 'R forward' and 'R reverse', 'R' is all of them.
+            From `rules`. In BNGL and SBML, a rule's label or a reaction's id is all that it
+            became: both 'R forward' and 'R reverse', and each of 'R [1]', 'R [2]' and so on. In
+            Kappa, as in KaSim, the label 'R' of a rule with <-> is one direction and 'R_op' the
+            other, so 'R' alone gets a warning. In all three, 'R forward' is one direction.
 
         Returns
         -------
@@ -252,12 +252,9 @@ class Model:
         >>> int(kn.simulate(model.without_rules("decay"), 10)["A"].min())
         9
         """
-        off, known = set(self._switched_off), self.rules
-        for name in names:
-            cases = [] if is_kappa(self) else [n for n in known if _CASE.sub("", n) == name]
-            if name not in known and not cases:
-                raise KappaError(f"the model has no rule '{name}'{suggest(name, known)}")
-            off.update([name] if name in known else cases)
+        off = switches.rules_named(self._written, names).union(self._switched_off)
+        for message in switches.left_on(self._written, names, off):
+            warnings.warn(message, KappaWarning, stacklevel=2)
         return replace(self, _switched_off=tuple(sorted(off)))
 
     def starting_from(self, snapshot: Path | pd.DataFrame | Mapping[str, Any]) -> Model:
@@ -393,24 +390,8 @@ class Model:
         program = self._written
         values = {name: Number(value) for name, value in self._values}
         undeclared = {name: v for name, v in values.items() if name not in program.variables}
-        rules = [
-            replace(rule, rate=Number(0.0), unary_rate=None)
-            if rule.name in self._switched_off
-            else rule
-            for rule in program.rules
-        ]
-        off = set(self._switched_off) - set(program.variables)
-        interventions = [
-            replace(mod, effects=effects)
-            for mod in program.interventions
-            if (
-                effects := tuple(
-                    e for e in mod.effects if not (isinstance(e, Update) and e.name in off)
-                )
-            )
-        ]
-        variables = undeclared | program.variables | values
-        return replace(program, variables=variables, rules=rules, interventions=interventions)
+        program = replace(program, variables=undeclared | program.variables | values)
+        return switches.switched_off(program, self._switched_off)
 
     def _check_value(self, name: str, value: float) -> None:
         if name not in self._program.variables and name not in self._program.settable:

@@ -21,6 +21,10 @@ from kappanb.language.patterns import (
     counter_range,
 )
 
+# How the names of the two directions of a translated rule end
+FORWARD, REVERSE = " forward", " reverse"
+LAW = "law of "  # before its id, the variable by which formulas of SBML read a reaction
+
 
 class TokenChange(NamedTuple):
     amount: Expression

@@ -8,6 +8,7 @@ from kappanb.language.bngl.parse_graphs import graph
 from kappanb.language.bngl.syntax import Filter, Graph, RateLaw, ReactionRule
 from kappanb.language.diagnostics import KappaError, unsupported
 from kappanb.language.expressions import Operation
+from kappanb.language.rules import FORWARD, REVERSE
 
 
 def rules(line: Line) -> list[ReactionRule]:
@@ -37,8 +38,10 @@ def rules(line: Line) -> list[ReactionRule]:
                 line.expect(words, "the end of the rule, or a word such as DeleteMolecules")
             )
     names = [f"{before} -> {after}", f"{after} -> {before}"]
+    directions = ["", ""]
     if label and not label[1].isdigit():
-        names = [label[1], f"_reverse_{label[1]}"]
+        names = [label[1]] * 2
+        directions = [FORWARD, REVERSE] if is_reversible else directions
     sides, sifted = (reactants, products), (filters["reactants"], filters["products"])
     return [
         ReactionRule(
@@ -50,6 +53,7 @@ def rules(line: Line) -> list[ReactionRule]:
             sifted[at],
             sifted[1 - at],
             place,
+            directions[at],
         )
         for at, law in enumerate(laws)
     ]

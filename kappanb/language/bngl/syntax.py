@@ -71,6 +71,7 @@ class ReactionRule(NamedTuple):
     reactant_filters: tuple[Filter, ...]
     product_filters: tuple[Filter, ...]
     place: Place
+    direction: str  # what follows the name, where both directions share a label
 
     def graphs(self) -> Iterator[Graph]:
         yield from self.reactants + self.products

@@ -27,7 +27,7 @@ from kappanb.language.expressions import Expression, Number, Variable, by_engine
 from kappanb.language.kappa import advice, checks
 from kappanb.language.network.species import to_kappa
 from kappanb.language.program import MS_PER_UNIT, Apply, Program
-from kappanb.language.rules import Rule
+from kappanb.language.rules import REVERSE, Rule
 
 # As `to_bngl` writes them
 IN_MS = "# Time is in ms."
@@ -112,8 +112,8 @@ class _Translation:
         )
         uses: Counter[str] = Counter()
         for rule in self.rules:
-            uses[name := rule.rule.name] += 1
-            name += f" ({uses[name]})" if uses[name] > 1 else ""
+            uses[name := rule.rule.name] += rule.rule.direction != REVERSE
+            name += f" ({uses[name]})" * (uses[name] > 1) + rule.rule.direction
             program.rules += reactions.named(
                 writer.rules(rule, self.hints.is_for_nfsim), name, rule.rule.place
             )

@@ -17,6 +17,7 @@ from kappanb.language.expressions import (
     constant,
     negated,
 )
+from kappanb.language.rules import FORWARD, REVERSE
 from kappanb.language.sbml.algebra import Product, Prover, cancelled, sealed
 from kappanb.language.sbml.document import Document, Element
 from kappanb.language.sbml.outline import Outline
@@ -40,7 +41,7 @@ class Flow:
     is_reversible: bool
 
     def reversed(self, rate: Expression) -> Flow:
-        return Flow(f"{self.name} reverse", self.place, rate, self.made, self.used, False)
+        return Flow(self.name + REVERSE, self.place, rate, self.made, self.used, False)
 
     def change(self, token: str) -> Expression:
         used, made = self.used.get(token, ZERO), self.made.get(token, ZERO)
@@ -113,7 +114,7 @@ def one_way_flows(net: Flow, prover: Prover, variables: dict[str, Expression]) -
     back = [replace(term, is_negative=False) for term in terms if term.is_negative]
     if not (ahead and back):
         return [net]
-    forward = replace(net, name=f"{net.name} forward", rate=_summed(ahead), is_reversible=False)
+    forward = replace(net, name=net.name + FORWARD, rate=_summed(ahead), is_reversible=False)
     flows = [forward, net.reversed(_summed(back))]
     return [net] if any(flow.can_overdraw(prover) for flow in flows) else flows
 

@@ -16,6 +16,7 @@ from kappanb.language.diagnostics import Place, suggest
 from kappanb.language.expressions import TIME, Expression, Number, Token, Variable, negated
 from kappanb.language.program import COUPLED_VARIABLES, Residence
 from kappanb.language.residence import claim
+from kappanb.language.rules import LAW
 from kappanb.language.sbml.algebra import cancelled, times
 from kappanb.language.sbml.document import Document, Element
 from kappanb.language.sbml.mathml import Scope, Translator, literal
@@ -119,7 +120,7 @@ class Quantities:
         """What an id means in a formula."""
         outline, element = self._outline, self._outline.elements[id_]
         if id_ in outline.reactions:
-            name = f"law of {id_}{' at start' * at_start}"
+            name = f"{LAW}{id_}{' at start' * at_start}"
             return self.variable(name, element, lambda: self.law(element, at_start))
         if at_start and (id_ in outline.species or outline.varies(id_)):
             return self._start(id_)

@@ -40,7 +40,7 @@ def test_it_keeps_the_names_and_has_sliders():
     assert rules.agents == ("L", "R", "Phosphatase")
     assert rules.values == {"on": 0.02, "off": 0.5, "pair": 0.01, "total": 60}
     assert rules.observables[:2] == ("free_sites", "empty")
-    assert {"bind [1]", "_reverse_bind [2]", "part"} <= set(rules.rules)
+    assert {"bind forward [1]", "bind reverse [2]", "part"} <= set(rules.rules)
     assert (rules.text, rules.time_units, program_of(rules).duration) == (RECEPTORS, "s", 4000)
     assert twin(rules.with_values({"total": 7})).iloc[0].tolist()[:2] == [14, 14]
 
@@ -53,7 +53,7 @@ def test_its_kappa_means_the_same():
 
 def test_a_rule_is_switched_off_with_all_its_cases():
     assert twin(model(RECEPTORS).without_rules("bind"))["bound"].max() == 0
-    assert twin(model(RECEPTORS).without_rules("bind [1]"))["bound"].max() > 10
+    assert twin(model(RECEPTORS).without_rules("bind forward [1]"))["bound"].max() > 10
 
 
 def test_a_symmetric_rule_is_halved():
