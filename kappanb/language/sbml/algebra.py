@@ -23,10 +23,6 @@ from kappanb.language.expressions import (
 HIGHEST_POWER = 4  # of those that are taken apart into factors
 
 
-def times(*factors: Expression, over: Iterable[Expression] = ()) -> Expression:
-    return product(factors, over)
-
-
 def sealed(formula: Expression) -> Expression:
     """The same value, as one factor that no `Product` takes apart."""
     return of("+", formula)
@@ -80,7 +76,7 @@ class Product:
                 if power * sign > 0 and factor != ONE:
                     yield factor if abs(power) == 1 else of("^", factor, Number(float(abs(power))))
 
-        value = times(*raised(1), over=raised(-1))
+        value = product(raised(1), over=raised(-1))
         return negated(value) if self.is_negative else value
 
 

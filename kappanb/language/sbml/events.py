@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
-from kappanb.language.arithmetic import FUNCTIONS, ONE, ZERO, of, total, truth
+from kappanb.language.arithmetic import FUNCTIONS, ONE, ZERO, of, product, total, truth
 from kappanb.language.expressions import (
     TIME,
     TRUE,
@@ -27,7 +27,7 @@ from kappanb.language.expressions import (
 )
 from kappanb.language.program import Apply, Effect, Intervention, Program, Update
 from kappanb.language.rules import Rule, TokenChange
-from kappanb.language.sbml.algebra import Prover, cancelled, nearest_whole, times
+from kappanb.language.sbml.algebra import Prover, cancelled, nearest_whole
 from kappanb.language.sbml.document import Document, Element
 from kappanb.language.sbml.outline import Outline
 from kappanb.language.sbml.quantities import Quantities
@@ -150,7 +150,9 @@ class Event:
         for id_ in filter(quantities.is_concentration_in_flux, outline.rates):
             if outline.species[id_].getCompartment() == compartment:
                 token = quantities.storage(id_)[0]
-                yield self._setting(token, times(token, quantities.value(compartment), over=[size]))
+                yield self._setting(
+                    token, product([token, quantities.value(compartment)], over=[size])
+                )
 
     def _setting(self, token: Token, value: Expression) -> Effect:
         """In two changes, since their sum would be rounded."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 
-from kappanb.language.arithmetic import total
+from kappanb.language.arithmetic import product, total
 from kappanb.language.diagnostics import KappaError, NetworkTooLarge
 from kappanb.language.expressions import (
     TIME,
@@ -21,7 +21,6 @@ from kappanb.language.network.generation import Reaction, program_network
 from kappanb.language.network.species import Species, to_kappa
 from kappanb.language.patterns import Agent, Pattern, components
 from kappanb.language.program import Program
-from kappanb.language.sbml.algebra import times
 
 LONGEST_STEM = 60  # of an id that is made from a name
 
@@ -86,14 +85,14 @@ class Flattened:
                 return Token(self.token_ids[name])
             case Count(pattern):
                 pieces = (tuple(pattern[at] for at in piece) for piece in components(pattern))
-                return times(*map(self._count, pieces))
+                return product(map(self._count, pieces))
         if part == TIME and self.program.start_time:
             return total([TIME, Number(self.program.start_time)])
         return chosen(part, noisy=False)
 
     def _count(self, pattern: Pattern) -> Expression:
         counts = self.network.counts(pattern).items()
-        return total(times(Number(float(n)), Token(self.species_ids[at])) for at, n in counts)
+        return total(product([Number(float(n)), Token(self.species_ids[at])]) for at, n in counts)
 
     def _claimed(self, name: str, reading: Expression) -> str:
         """A variable that only reads what has its name gives that its id."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from typing import NamedTuple
 
-from kappanb.language.arithmetic import ONE, ZERO, of, total
+from kappanb.language.arithmetic import ONE, ZERO, of, product, total
 from kappanb.language.diagnostics import KappaWarning, unsupported
 from kappanb.language.expressions import (
     FALSE,
@@ -22,7 +22,6 @@ from kappanb.language.expressions import (
 )
 from kappanb.language.network.generation import net_change
 from kappanb.language.program import Apply, Intervention, Report, Update
-from kappanb.language.sbml.algebra import times
 from kappanb.language.sbml.flattening import Flattened
 
 Word = Token | Variable
@@ -86,7 +85,7 @@ class Changes:
         ]
         steps = [(flattened.token_ids[t.name], self.now(n)) for n, t in effect.rule.tokens]
         for id_, amount in (*changes, *steps):
-            before, gain = self._now(Token(id_)), times(count, amount)
+            before, gain = self._now(Token(id_)), product([count, amount])
             self.values[Token(id_)] = ZERO if gain == negated(before) else total([before, gain])
 
 
@@ -114,7 +113,7 @@ def as_event(mod: Intervention, flattened: Flattened) -> WrittenEvent | None:
         if condition != TRUE:
             values = {word: of("?", condition, value, word) for word, value in values.items()}
         values[rings] = total([rings, ONE])
-        trigger = of("not", of("<", TIME, times(rings, Number(mod.alarm))))
+        trigger = of("not", of("<", TIME, product([rings, Number(mod.alarm)])))
     if mod.repeat != TRUE:
         trigger = of("&&", of(">", live, ZERO), trigger)
     return WrittenEvent(trigger, values, own)

@@ -17,7 +17,7 @@ from kappanb.language.expressions import TIME, Expression, Number, Token, Variab
 from kappanb.language.program import COUPLED_VARIABLES, Residence
 from kappanb.language.residence import claim
 from kappanb.language.rules import LAW
-from kappanb.language.sbml.algebra import cancelled, times
+from kappanb.language.sbml.algebra import cancelled
 from kappanb.language.sbml.document import Document, Element
 from kappanb.language.sbml.mathml import Scope, Translator, literal
 from kappanb.language.sbml.outline import Outline
@@ -43,7 +43,7 @@ class Quantities:
         self._molecules = {id_: units.molecules(s) for id_, s in outline.species.items()}
         self._usual = max(Counter(self._molecules.values()).most_common(1) or [(1.0, 0)])[0]
         self.main_compartment = self._main_compartment()
-        self.clock = times(TIME, over=[Number(units.time_scale)])
+        self.clock = product([TIME], over=[Number(units.time_scale)])
         self.time_scale = Number(units.time_scale)
 
     def name(self, id_: str) -> str:
@@ -125,7 +125,7 @@ class Quantities:
         if at_start and (id_ in outline.species or outline.varies(id_)):
             return self._start(id_)
         if id_ in outline.species:
-            return times(self.count(id_), over=self.per_value(id_))
+            return product([self.count(id_)], over=self.per_value(id_))
         if id_ in outline.references and not (outline.is_assigned(id_) or outline.varies(id_)):
             return self._stated(element)
         return self.variable(self.name(id_), element, lambda: self._definition(id_))
@@ -164,7 +164,7 @@ class Quantities:
             return Number(molecules)
         owner = self._outline.elements[self.main_compartment]
         usual = self.variable(MOLECULES_PER_UNIT, owner, self._scaled_unit)
-        return times(Number(molecules / self._usual), usual)
+        return product([Number(molecules / self._usual), usual])
 
     def molecules(self, id_: str) -> float:
         return self._molecules[id_]
@@ -175,7 +175,7 @@ class Quantities:
     def storage(self, id_: str) -> tuple[Token, Expression]:
         """The token of what has a rate rule, and what it holds for a value of 1."""
         if id_ in self._outline.species and self.is_stored(id_):
-            return Token(self.name(id_)), times(*self.per_value(id_))
+            return Token(self.name(id_)), product(self.per_value(id_))
         size = abs(_attribute(self._outline.elements[id_]) or 0.0)
         power = -math.floor(math.log10(size)) if 1e-200 < size < 1e200 else 3
         scale = TOKEN_SIZE * 10.0**power
@@ -204,7 +204,7 @@ class Quantities:
             return self.number(outline.assignments[id_])
         if id_ in outline.rates:
             token, scale = self.storage(id_)
-            return times(token, over=[scale])
+            return product([token], over=[scale])
         return self._start_formula(id_)
 
     def _unstored_count(self, id_: str) -> Expression:
@@ -238,7 +238,7 @@ class Quantities:
         if is_amount != outline.is_concentration(id_) or not outline.has_size(id_):
             return stated
         size = self.value(species.getCompartment(), at_start=True)
-        return times(stated, over=[size]) if is_amount else times(stated, size)
+        return product([stated], over=[size]) if is_amount else product([stated, size])
 
     def _stated(self, element: Element) -> Expression:
         if (value := _attribute(element)) is not None:
@@ -260,15 +260,17 @@ class Quantities:
         if id_ not in outline.species:
             return ZERO
         flows = total(self._flows(id_, at_start)) if outline.is_reactive(id_) else ZERO
-        terms = [times(self.conversion(id_, at_start), flows)]
+        terms = [product([self.conversion(id_, at_start), flows])]
         if outline.is_concentration(id_):
             growth = self._rate_of(outline.species[id_].getCompartment(), at_start, user)
-            terms.append(negated(times(self.value(id_, at_start), growth)))
-        return times(total(terms), over=[self._size(id_, at_start)])
+            terms.append(negated(product([self.value(id_, at_start), growth])))
+        return product([total(terms)], over=[self._size(id_, at_start)])
 
     def _flows(self, id_: str, at_start: bool) -> Iterator[Expression]:
         for reaction, reference, is_product in self._outline.uses[id_]:
-            flow = times(self.stoichiometry(reference, at_start), self.value(reaction, at_start))
+            flow = product(
+                [self.stoichiometry(reference, at_start), self.value(reaction, at_start)]
+            )
             yield flow if is_product else negated(flow)
 
     def residence(self) -> Residence:
@@ -314,8 +316,10 @@ class Quantities:
         assert self.main_compartment
         element = self._outline.elements[self.main_compartment]
         microns = Number(self._units.cubic_microns(element) or 0.0)
-        own = times(self.value(self.main_compartment, at_start=True), microns)
-        return times(Number(self._usual), of("/", self.variable("vol", element, lambda: own), own))
+        own = product([self.value(self.main_compartment, at_start=True), microns])
+        return product(
+            [Number(self._usual), of("/", self.variable("vol", element, lambda: own), own)]
+        )
 
 
 def _local_parameters(law: Element) -> Iterable[Element]:

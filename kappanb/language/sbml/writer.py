@@ -6,7 +6,7 @@ import math
 from collections import Counter
 
 from kappanb.language import counters
-from kappanb.language.arithmetic import ZERO
+from kappanb.language.arithmetic import ZERO, product
 from kappanb.language.diagnostics import unsupported
 from kappanb.language.expressions import (
     TIME,
@@ -23,7 +23,6 @@ from kappanb.language.ion_content import RATE_RULE
 from kappanb.language.network.generation import Reaction
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule
-from kappanb.language.sbml.algebra import times
 from kappanb.language.sbml.flattening import Flattened
 from kappanb.language.sbml.markup import Markup, child
 from kappanb.language.sbml.mods_as_events import Changes, as_event
@@ -127,7 +126,7 @@ class _Writer:
         if constant(rate, self.values) == math.inf:
             raise unsupported(f"in SBML, the infinite rate of rule '{rule.name}'", rule.place)
         reactants = (Token(flattened.species_ids[at]) for at in reaction.reactants)
-        return times(Number(float(flattened.network.reactions[reaction])), rate, *reactants)
+        return product([Number(float(flattened.network.reactions[reaction])), rate, *reactants])
 
     def _write_reaction(self, rule: Rule, reaction: Reaction) -> None:
         flattened, law = self.flattened, self._rate(rule, reaction)
