@@ -5,41 +5,27 @@ from __future__ import annotations
 import functools
 import math
 import numbers
-import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from kappanb import arguments
-from kappanb.language import languages, mixture_readings, source, switches
+from kappanb.language import mixture_readings, source, switches
 from kappanb.language.bngl import writer as bngl_writer
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
 from kappanb.language.display import model_html
-from kappanb.language.expressions import (
-    Count,
-    Number,
-    Token,
-    constant,
-)
+from kappanb.language.expressions import Count, Number, Token, constant
 from kappanb.language.kappa import printer, remarks, snapshots
 from kappanb.language.kappa.parser import parse
 from kappanb.language.languages import BNGL, KAPPA, Overrides
 from kappanb.language.program import MS_PER_UNIT as MS_PER_UNIT
 from kappanb.language.program import Program
+from kappanb.language.reading import UNSTATED, Path, Reading, files
 from kappanb.language.sbml import writer as sbml_writer
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Path = str | os.PathLike[str]
-
-
-class _Unstated(str):
-    """The default "ms", which a file in another language overrules and the caller's does not."""
-
-
-_UNSTATED = _Unstated("ms")
 _NO_OVERRIDES = Overrides()
 
 
@@ -77,7 +63,7 @@ class Model:
         cls,
         *paths: Path | Iterable[Path],
         dialect: int | None = None,
-        time_units: str = _UNSTATED,
+        time_units: str = UNSTATED,
         molecules_per_unit: float | None = None,
     ) -> Model:
         """Read a model in Kappa, BNGL or SBML. The language is told from the content.
@@ -113,11 +99,9 @@ class Model:
         >>> kn.Model.from_file("decay.ka", time_units="s").rules
         ('decay',)
         """
-        flat = [p for ps in paths for p in ([ps] if isinstance(ps, str | os.PathLike) else ps)]
-        if not flat:
-            raise TypeError("from_file needs the path of at least one file")
-        sources = tuple(map(source.from_file, flat))
-        return _announced(read(sources, dialect, time_units, molecules_per_unit), time_units)
+        reading = Reading.of(files(paths), dialect, time_units, molecules_per_unit)
+        reading.announce(time_units)
+        return _model_of(reading)
 
     @classmethod
     def from_text(
@@ -125,7 +109,7 @@ class Model:
         text: str,
         *,
         dialect: int | None = None,
-        time_units: str = _UNSTATED,
+        time_units: str = UNSTATED,
         molecules_per_unit: float | None = None,
     ) -> Model:
         """Read a model from text. The language is told from the content.
@@ -160,7 +144,9 @@ class Model:
         if not isinstance(text, str):
             raise TypeError(f"from_text needs a str, not {type(text).__name__}")
         sources = (source.from_text(text, "<text>"),)
-        return _announced(read(sources, dialect, time_units, molecules_per_unit), time_units)
+        reading = Reading.of(sources, dialect, time_units, molecules_per_unit)
+        reading.announce(time_units)
+        return _model_of(reading)
 
     @property
     def text(self) -> str:
@@ -366,10 +352,14 @@ class Model:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @property
+    def _reading(self) -> Reading:
+        return Reading(
+            self._sources, self.dialect, self.time_units, self._language, self._overrides
+        )
+
+    @property
     def _written(self) -> Program:
-        if self._language == KAPPA:
-            return parse(self._sources, self.dialect)
-        return languages.translated(self._language, self._sources, self._overrides)
+        return self._reading.program()
 
     def _printed(self, program: Program) -> str:
         notes = [remarks.IN_SECONDS] * (self.time_units == "s") + program.notes
@@ -439,25 +429,12 @@ def language_name(model: Model) -> str:
 
 def options_of(model: Model) -> dict[str, Any]:
     """The keywords with which `read` and `from_text` make the model from its text again."""
-    if is_kappa(model):
-        return {"dialect": model.dialect, "time_units": model.time_units}
-    options = zip(Overrides._fields, model._overrides, strict=True)  # noqa: SLF001
-    return {name: value for name, value in options if value is not None}
+    return model._reading.options()  # noqa: SLF001
 
 
 def with_origin(model: Model, **changes: Any) -> Model:
     """A copy with other fields of its `Origin`, unchecked."""
     return replace(model, **{f"_{name}": value for name, value in changes.items()})
-
-
-def _announced(model: Model, time_units: str | None) -> Model:
-    if is_kappa(model) and (time_units is _UNSTATED or time_units is None):
-        for _, place in remarks.found(remarks.IN_SECONDS, origin_of(model).sources):
-            cause = "this comment says seconds, but the model is read in ms, 1,000 times as fast"
-            warnings.warn(f'{place}: {cause}; give time_units="s"', KappaWarning, stacklevel=3)
-    for message in program_of(model).warnings:
-        warnings.warn(message, KappaWarning, stacklevel=3)
-    return model
 
 
 def read(
@@ -467,20 +444,9 @@ def read(
     molecules_per_unit: float | None = None,
 ) -> Model:
     """A model from clean sources, with its warnings left to the caller."""
-    if dialect not in (None, 3, 4):
-        raise ValueError(f"dialect must be 3, 4 or None, not {dialect!r}")
-    if time_units is not None and time_units not in MS_PER_UNIT:
-        raise ValueError(f"time_units must be 'ms' or 's', not {time_units!r}")
-    time_units = None if time_units is _UNSTATED else time_units
-    if molecules_per_unit is not None:
-        molecules_per_unit = arguments.positive("molecules_per_unit", molecules_per_unit)
-    language = languages.language_of(sources)
-    if language == KAPPA:
-        if molecules_per_unit not in (None, 1):
-            raise ValueError("molecules_per_unit is for BNGL and SBML; Kappa counts molecules")
-        return Model(sources, parse(sources, dialect).dialect, time_units or "ms")
-    if dialect:
-        raise ValueError(f"dialect is for Kappa, but {sources[0].name} is in {language}")
-    overrides = Overrides(time_units, molecules_per_unit)
-    program = languages.translated(language, sources, overrides)
-    return Model(sources, 4, program.time_units, _language=language, _overrides=overrides)
+    return _model_of(Reading.of(sources, dialect, time_units, molecules_per_unit))
+
+
+def _model_of(reading: Reading) -> Model:
+    sources, dialect, time_units, language, overrides = reading
+    return Model(sources, dialect, time_units, _language=language, _overrides=overrides)

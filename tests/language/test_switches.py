@@ -66,7 +66,7 @@ def test_kappas_label_is_one_direction_and_says_so():
 
 def test_a_formula_that_reads_a_reaction_is_named():
     parts = [species("U", 30), species("P", 0, boundaryCondition=True)]
-    model = read(sbml(parts, [reaction("R", "U ->", "U")], assigned={"P": "R"}))
+    model = read(sbml(parts, [reaction("R", "U ->", "2 * U")], assigned={"P": "R"}))
     with pytest.warns(kn.KappaWarning, match="still get its whole law; give 'law of R' a value"):
         off = model.without_rules("R")
-    assert (last(off), last(off.with_values({"law of R": 0}))) == (30, 0)
+    assert (last(off), last(off.with_values({"law of R": 0}))) == (60, 0)
