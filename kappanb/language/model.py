@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from kappanb.language import mixture_readings, source, switches
+from kappanb.language import mixture_readings, residence_remarks, source, switches
 from kappanb.language.bngl import writer as bngl_writer
 from kappanb.language.diagnostics import KappaError, KappaWarning, Source, suggest
 from kappanb.language.display import model_html
@@ -362,6 +362,7 @@ class Model:
         return self._reading.program()
 
     def _printed(self, program: Program) -> str:
+        program = residence_remarks.with_named_sizes(program)
         notes = [remarks.IN_SECONDS] * (self.time_units == "s") + program.notes
         notes += remarks.of(program)
         lines = (line for note in notes for line in note.splitlines())

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from kappanb.language.expressions import Count, Token, Variable, constant
-from kappanb.language.program import Program
+from kappanb.language.program import Program, Residence
 
 _CYTOSOL = re.compile(r"cytosol|cytoplasm|(?<![a-z])(cyto?|cy|cp)(?![a-z])", re.IGNORECASE)
 _OUTSIDE = re.compile(r"extra|extern|medium|(?<![a-z])(ec|ext|out|outside)(?![a-z])", re.IGNORECASE)
@@ -17,6 +17,12 @@ def claim(names: str, residents: int, encloses: bool, size: float) -> tuple[floa
     """The compartment with the greatest is the main one, for which a spine's head stands."""
     is_inside = not _OUTSIDE.search(names)
     return is_inside and bool(_CYTOSOL.search(names)), is_inside, residents, encloses, size
+
+
+def has_compartments(residence: Residence) -> bool:
+    """Whether any count may be in another volume than the head's."""
+    places = {place for homes in residence.homes.values() for place in homes}
+    return bool(residence.site or places - ({residence.main} & set(residence.sizes)))
 
 
 def steady_values(program: Program, driven: Collection[str] = ()) -> dict[str, float]:

@@ -55,9 +55,8 @@ def test_each_species_is_in_its_own_volume():
 
 
 def test_what_has_no_steady_volume_is_not_converted():
-    varying = read(two_volumes(rates={"store": "0.1"}))
-    printed = read(read(two_volumes()).to_kappa(), time_units="s")
-    for model in (varying, printed):
+    varying = read(two_volumes(rates={"store": "0.1"})).with_values({"vol": 0.1})
+    for model in (varying, read(varying.to_kappa(), time_units="s"), read(varying.to_sbml())):
         result = run(model)
         table = result.to_frame("uM")
         assert table["Ca"].iloc[0] == pytest.approx(2)
@@ -72,6 +71,69 @@ def test_compartments_of_bngl():
     first = result.to_frame("uM").iloc[0][["all", "er", "free"]].tolist()
     assert first == pytest.approx([550, 500 / 0.2 / per_uM, 50 / per_uM])
     assert Plan(model, ("Ca",)).free("Ca").site("loc").state == "cy"
+
+
+WRITTEN_AND_READ = {
+    "Kappa": lambda model: read(model.to_kappa(), time_units="s"),
+    "BNGL": lambda model: read(model.to_bngl()),
+    "SBML": lambda model: read(model.to_sbml()),
+    "Kappa, then BNGL": lambda model: read(read(model.to_kappa(), time_units="s").to_bngl()),
+    "BNGL, then SBML": lambda model: read(read(model.to_bngl()).to_sbml()),
+}
+
+
+@pytest.mark.parametrize("route", WRITTEN_AND_READ)
+def test_a_store_of_bngl_stays_one_in_another_language(route):
+    model, ion = bngl(**STORE), "s1" if "SBML" in route else "Ca"
+    again = WRITTEN_AND_READ[route](model)
+    for values in ({}, {"ER": 0.5}):
+        first, second = (
+            run(each.with_values(values), ions={"ca": name}).to_frame("uM")
+            for each, name in ((model, "Ca"), (again, ion))
+        )
+        columns = ["all", "er", "free", "v"]
+        np.testing.assert_allclose(second[columns], first[columns], rtol=1e-5)
+    if ion == "Ca":
+        assert Plan(again, ("Ca",)).free("Ca").site("loc").state == "cy"
+
+
+def test_a_size_that_only_a_comment_names_is_in_use():
+    text = bngl(**STORE).to_kappa()
+    warned = program_of(read(text, time_units="s")).warnings
+    assert "'ER over cy'" in text and not any("'ER" in message for message in warned)
+
+
+def test_a_store_stays_one_after_a_snapshot():
+    model = bngl(**STORE).starting_from("%init: 50 Ca(loc{cy}) %init: 500 Ca(loc{ER})")
+    assert Plan(model, ("Ca",)).free("Ca").site("loc").state == "cy"
+    result = run(model, ions={"ca": "Ca"})
+    per_uM = result.molecules_per_mM / 1000
+    assert result.to_frame("uM")["er"].iloc[0] == pytest.approx(500 / 0.2 / per_uM)
+
+
+@pytest.mark.parametrize("route", WRITTEN_AND_READ)
+def test_a_store_of_sbml_stays_one_in_another_language(route):
+    parts = [species("S", 400, compartment="store"), species("Ca", 20, compartment="cell")]
+    model = read(sbml(parts, [EXCHANGE], compartments={"store": 0.2, "cell": 1}))
+    again = WRITTEN_AND_READ[route](model)
+    first, second = (run(each).to_frame("uM")[["Ca", "S"]] for each in (model, again))
+    assert second["S"].iloc[0] == pytest.approx(100 * second["Ca"].iloc[0])
+    np.testing.assert_allclose(second, first, rtol=1e-5)
+    with pytest.warns(kn.KappaWarning, match="the ion 'S' lies in compartment 'store"):
+        kn.Experiment(again, ions={"ca": "S"})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("site 'loc'", "site 'place'", "needs a site 'place'"),
+        ("%var: 'ER over cy'", "%var: 'ratio'", "unknown variable, 'ER over cy'"),
+        ("lie 'Ca'", "lie Ca", "lacks a name"),
+    ],
+)
+def test_a_comment_on_compartments_that_no_longer_holds_is_refused(old, new, cause):
+    with pytest.raises(kn.KappaError, match=cause):
+        read(bngl(**STORE).to_kappa().replace(old, new), time_units="s")
 
 
 @pytest.mark.parametrize(("inner", "main"), [("store", "cell"), ("cytosol", "cytosol")])

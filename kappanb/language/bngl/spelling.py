@@ -48,29 +48,29 @@ class Names(dict[str, str]):
 class Molecules:
     def __init__(self, signatures: Signatures) -> None:
         self._signatures = signatures
-        self._names = Names(signatures)
-        self._sites = Names(dict.fromkeys(site for sites in signatures.values() for site in sites))
+        self.names = Names(signatures)
+        self.sites = Names(dict.fromkeys(site for sites in signatures.values() for site in sites))
         states = (state for sites in signatures.values() for own in sites.values() for state in own)
-        self._states = Names(dict.fromkeys(states), are_states=True)
+        self.states = Names(dict.fromkeys(states), are_states=True)
 
     def types(self) -> list[str]:
         def site(name: str, states: Sequence[str]) -> str:
-            return "~".join((self._sites[name], *(self._states[state] for state in states)))
+            return "~".join((self.sites[name], *(self.states[state] for state in states)))
 
         return [
-            f"{self._names[name]}({','.join(site(*each) for each in sites.items())})"
+            f"{self.names[name]}({','.join(site(*each) for each in sites.items())})"
             for name, sites in self._signatures.items()
         ]
 
     def molecule(self, agent: Agent) -> str:
         links: dict[object, str] = {FREE: "", BOUND: "!+", ANY: "!?"}
         sites = (
-            self._sites[site.name]
-            + (f"~{self._states[site.state]}" if site.state else "")
+            self.sites[site.name]
+            + (f"~{self.states[site.state]}" if site.state else "")
             + links.get(site.link, f"!{site.link}")
             for site in agent.sites
         )
-        return f"{self._names[agent.name]}({','.join(sites)})"
+        return f"{self.names[agent.name]}({','.join(sites)})"
 
 
 def number(value: float) -> str:

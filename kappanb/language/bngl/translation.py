@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from kappanb.language import limits
+from kappanb.language import limits, residence_remarks
 from kappanb.language.arithmetic import of, product
 from kappanb.language.bngl import actions, observables, reactions, seeds
 from kappanb.language.bngl.compartments import Compartments
@@ -54,6 +54,7 @@ def _transformations(
 
 class _Translation:
     def __init__(self, sources: tuple[Source, ...], time_units: str, per_unit: float) -> None:
+        self.sources = sources
         self.document = document = parse(sources)
         self.hints = actions.hints(document, sources)
         lines = (line for part in sources for line in part.text.splitlines())
@@ -123,6 +124,8 @@ class _Translation:
             program.residence = self.matcher.compartments.residence(
                 program, self.matcher.types.location, sizes
             )
+        else:
+            program.residence = residence_remarks.read(program, self.sources)
         omissions = self._leave_out()
         checks.complete(program)
         kinds = (document.warnings, self.formulas.warnings.items(), writer.warnings, omissions)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kappanb.language import counters
+from kappanb.language import counters, residence_remarks
 from kappanb.language.arithmetic import ZERO, total
 from kappanb.language.bngl import spelling
 from kappanb.language.bngl.explicit import with_partners
@@ -27,7 +27,7 @@ WITHIN_COMPLEXES = (
 
 def write(program: Program, time_units: str) -> str:
     _check_expressible(program)
-    program = counters.as_sites(program.for_one_engine())
+    program = counters.as_sites(residence_remarks.with_named_sizes(program).for_one_engine())
     if program.interventions:
         raise unsupported(
             "in BNGL, a counter that may pass its maximum", program.interventions[0].place
@@ -102,12 +102,23 @@ class _Writer:
         yield IN_MS if time_units == "ms" else "# Time is in seconds."
         if computed := [name for name in order if name not in self.observables]:
             yield f"{FUNCTION_COLUMNS} {' '.join(computed)}"
+        yield from (f"# {remark}" for remark in self._compartments())
         yield "begin model"
         for name, block in blocks.items():
             yield from (
                 (f"begin {name}", *(f"  {line}" for line in block), f"end {name}") if block else ()
             )
         yield "end model"
+
+    def _compartments(self) -> Iterator[str]:
+        molecules = self.molecules
+        return residence_remarks.of(
+            self.program,
+            agent=molecules.names.__getitem__,
+            site=molecules.sites.__getitem__,
+            state=lambda name: molecules.states.get(name, name),
+            variable=self.names.__getitem__,
+        )
 
     def _formulas(self) -> tuple[list[str], list[str]]:
         parameters, functions = [], []

@@ -31,7 +31,7 @@ def listed(of_a_kind: Iterable[tuple[Place | None, str]]) -> list[str]:
 
 
 def _unused_variables(program: Program) -> Advice:
-    expressions = (*program.expressions(), *program.plotted)
+    expressions = (*program.expressions(), *program.plotted, *program.residence.sizes.values())
     used = {variable.name for expression in expressions for variable in variables_in(expression)}
     used.update(program.observables, program.voxel_variables, COUPLED_VARIABLES)
     for name, place in program.places.items():

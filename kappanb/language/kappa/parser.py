@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 
-from kappanb.language import limits
+from kappanb.language import limits, residence_remarks
 from kappanb.language.diagnostics import KappaError, Place, Source, suggest, unsupported
 from kappanb.language.expressions import Count, Expression, Number, Token, Variable
 from kappanb.language.kappa import (
@@ -79,6 +79,7 @@ class _Parser:
         if self.passed_over:
             names = ", ".join(dict.fromkeys(self.passed_over))
             self.program.warnings.append(f"passed over what only steers KaSim's output: {names}")
+        self.program.residence = residence_remarks.read(self.program, sources)
         checks.complete(self.program)
         remarks.heed(self.program, sources)
         if self.start_place:

@@ -6,17 +6,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+from kappanb.language import residence_remarks
 from kappanb.language.diagnostics import Place, Source
 from kappanb.language.expressions import Expression, Number, Operation, Token, by_engine
-from kappanb.language.program import Program, Residence
-from kappanb.language.residence import relative_volumes
+from kappanb.language.kappa.printer import spelling
+from kappanb.language.program import Program
 
 IN_SECONDS = "Time is in seconds."
 HELD_IONS = "Translated: an ion that a rule binds without a bond stays in its total."
 NETWORK = "Translated: a network, whose twin does not wait for whole tokens."
 SIGNED = "Translated: in the twin, a rate or an amount may turn negative."
 TWIN_ONLY = "Translated: only the twin has a meaning, since "
-ELSEWHERE = "Translated: not counted in the head's volume are "
 
 
 def of(program: Program) -> Iterator[str]:
@@ -27,9 +27,9 @@ def of(program: Program) -> Iterator[str]:
     }
     yield from (remark for remark, holds in flags.items() if holds)
     yield from (f"{TWIN_ONLY}{cause}" for cause, _ in program.twin_only[:1])
-    volumes = relative_volumes(program, program.observables)
-    if names := [f"'{name}'" for name in program.observables if volumes.get(name) != 1]:
-        yield ELSEWHERE + " ".join(names)
+    yield from residence_remarks.of(
+        program, agent=spelling, site=spelling, state=spelling, variable=str
+    )
 
 
 def found(remark: str, sources: tuple[Source, ...]) -> Iterator[tuple[str, Place]]:
@@ -43,8 +43,6 @@ def heed(program: Program, sources: tuple[Source, ...]) -> None:
     program.infers_held_ions = any(found(HELD_IONS, sources))
     program.may_go_negative = any(found(SIGNED, sources))
     program.twin_only = list(found(TWIN_ONLY, sources))
-    names = [name for rest, _ in found(ELSEWHERE, sources) for name in rest.split("'")[1::2]]
-    program.residence = Residence("", {"": Number(1.0)}, dict.fromkeys(names, ("another",)))
     if any(found(NETWORK, sources)) and not (program.geometry or any(program.signatures.values())):
         program.is_network = program.rounds_to_nearest = True
         program.rules = [replace(rule, rate=_unguarded(rule.rate)) for rule in program.rules]

@@ -26,6 +26,7 @@ from kappanb.language.rules import Rule
 from kappanb.language.sbml.flattening import Flattened
 from kappanb.language.sbml.markup import Markup, child
 from kappanb.language.sbml.mods_as_events import Changes, as_event
+from kappanb.language.sbml.write_compartments import write_compartments
 
 
 def write(program: Program, time_units: str) -> str:
@@ -61,11 +62,9 @@ class _Writer:
         return self.markup.text()
 
     def _write_species(self) -> None:
-        """The compartment has the size of 'vol'. Without that, 1 litre stands for none."""
         flattened, program = self.flattened, self.program
-        home, microns = flattened.new_id("compartment"), self.values.get("vol") or program.volume
-        size = microns * 1e-15 if microns else 1.0
-        self.markup.add("compartment", id=home, spatialDimensions=3, size=size, constant=True)
+        microns = self.values.get("vol") or program.volume
+        homes = write_compartments(flattened, self.markup, microns, self.values)
         start = Changes(flattened, reads_state=False)
         for initial in program.initial:
             if any(isinstance(p, Count | Token) for p in program.expanded(initial.expressions())):
@@ -79,7 +78,7 @@ class _Writer:
                 "species",
                 id=id_,
                 name=flattened.names.get(id_),
-                compartment=home,
+                compartment=homes[id_],
                 initialAmount=constant(amount, self.values),
                 hasOnlySubstanceUnits=True,
                 boundaryCondition=False,
