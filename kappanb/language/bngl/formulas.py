@@ -101,6 +101,9 @@ class Formulas:
             return _CONSTANTS[name]
         if name in document.compartments:
             return self._inlined(document.compartments[name].size, {}, place)
+        if name.endswith(("__FREE", "__FREE__")):
+            cause = f"'{name}' is left open for a fitting program; write a number in its place"
+            raise KappaError(cause, place)
         known = (*document.parameters, *document.functions, *document.observables)
         raise KappaError(f"unknown name '{name}'{suggest(name, known)}", place)
 
