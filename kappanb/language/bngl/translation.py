@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from kappanb.language import limits
+from kappanb.language import limits, residence_remarks
 from kappanb.language.arithmetic import of, product
 from kappanb.language.bngl import actions, observables, reactions, seeds
 from kappanb.language.bngl.compartments import Compartments
@@ -27,7 +27,7 @@ from kappanb.language.expressions import Expression, Number, Variable, by_engine
 from kappanb.language.kappa import advice, checks
 from kappanb.language.network.species import to_kappa
 from kappanb.language.program import MS_PER_UNIT, Apply, Program
-from kappanb.language.rules import Rule
+from kappanb.language.rules import REVERSE, Rule
 
 # As `to_bngl` writes them
 IN_MS = "# Time is in ms."
@@ -54,6 +54,7 @@ def _transformations(
 
 class _Translation:
     def __init__(self, sources: tuple[Source, ...], time_units: str, per_unit: float) -> None:
+        self.sources = sources
         self.document = document = parse(sources)
         self.hints = actions.hints(document, sources)
         lines = (line for part in sources for line in part.text.splitlines())
@@ -112,8 +113,8 @@ class _Translation:
         )
         uses: Counter[str] = Counter()
         for rule in self.rules:
-            uses[name := rule.rule.name] += 1
-            name += f" ({uses[name]})" if uses[name] > 1 else ""
+            uses[name := rule.rule.name] += rule.rule.direction != REVERSE
+            name += f" ({uses[name]})" * (uses[name] > 1) + rule.rule.direction
             program.rules += reactions.named(
                 writer.rules(rule, self.hints.is_for_nfsim), name, rule.rule.place
             )
@@ -123,6 +124,8 @@ class _Translation:
             program.residence = self.matcher.compartments.residence(
                 program, self.matcher.types.location, sizes
             )
+        else:
+            program.residence = residence_remarks.read(program, self.sources)
         omissions = self._leave_out()
         checks.complete(program)
         kinds = (document.warnings, self.formulas.warnings.items(), writer.warnings, omissions)
