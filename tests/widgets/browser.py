@@ -23,8 +23,9 @@ FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-componen
 PATIENCE = 90  # s; a first run compiles
 expect.set_options(timeout=PATIENCE * 1000)
 
-# For each chart, the points that d3 has bound to each line, by the line's label
-PLOTTED = """() => [...document.querySelectorAll('.kn-figure')].map(figure => Object.fromEntries(
+# For each chart, the points that d3 has bound to each line, by the line's label; the lanes last
+PLOTTED = """() => ['.kn-figure:not(.kn-lanes)', '.kn-lanes']
+    .flatMap(kind => [...document.querySelectorAll(kind)]).map(figure => Object.fromEntries(
     [...figure.querySelectorAll('g.curve')].filter(curve => curve.__data__).reverse().map(curve =>
         [curve.__data__.name, curve.__data__.values.map(point => [point.x, point.y])])))"""
 BARS = """() => [...document.querySelectorAll('.kn-figure rect.bar')]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import bqplot as bq
 import numpy as np
@@ -22,6 +23,10 @@ MOST_NAMES, MOST_LETTERS = 6, 10  # on an axis, and in each
 
 def colour(style: Style) -> str:
     return "var(--jp-ui-font-color1, #222)" if style.colour == INK else style.colour
+
+
+def height_of_lanes(lanes: Sequence[str]) -> int:
+    return LANE_HEIGHT * len(lanes) + LANE_MARGIN + MARGINS["bottom"]
 
 
 def _names_of(content: Panel | HeatMap) -> list[str]:
@@ -96,12 +101,12 @@ class Chart:
         for mark in set(old) - set(self.figure.marks):
             mark.close()
 
-    def label_axis(self, label: str, size: float, span: tuple[float, float]) -> None:
+    def label_axis(self, label: str, size: float, span: tuple[float, float], most: int) -> None:
         """`size` of the lines' unit make one of the label's."""
         low, high = (end / size for end in span)
         with self.x_axis.scale.hold_sync():
             self.x_axis.scale.min, self.x_axis.scale.max = low, high
-        ticks = parts.round_ticks(min(low, high), max(low, high), 9) if low != high else None
+        ticks = parts.round_ticks(min(low, high), max(low, high), most) if low != high else None
         with self.x_axis.hold_sync():
             self.x_axis.label, self.x_axis.tick_values = label, ticks
 

@@ -21,6 +21,13 @@ function render({ model, el }) {
     model.save_changes();
   }
 
+  // To the right of the hairline, where there is room
+  function placeBox() {
+    const x = hairline.offsetLeft;
+    const fits = x + 14 + box.offsetWidth < el.offsetWidth;
+    box.style.left = `${fits ? x + 14 : x - 14 - box.offsetWidth}px`;
+  }
+
   function move(event) {
     const stack = el.parentElement;
     const figure = event.type === "pointermove" && event.target.closest?.(".kn-figure");
@@ -33,7 +40,7 @@ function render({ model, el }) {
         found = [[...stack.querySelectorAll(".kn-figure")].indexOf(figure), along];
         const [x, y] = [event.clientX - whole.left, event.clientY - whole.top];
         hairline.style.left = `${x}px`;
-        box.style.left = `${along < 0.6 ? x + 14 : x - 14 - box.offsetWidth}px`;
+        placeBox();
         box.style.top = `${Math.max(Math.min(y + 14, whole.height - box.offsetHeight), 0)}px`;
       }
     }
@@ -49,7 +56,7 @@ function render({ model, el }) {
       element("span", "", box, label);
       element("b", "", box, value);
     }
-    if (place?.[1] >= 0.6) box.style.left = `${hairline.offsetLeft - 14 - box.offsetWidth}px`;
+    placeBox();
   }
 
   // On the document, since this element has no parent yet.

@@ -16,7 +16,7 @@ Row = tuple[str, str, str]  # a label, a value, and a colour
 
 
 class Pointer(anywidget.AnyWidget):
-    """It lies over its siblings, which are the figures."""
+    """It lies over its siblings, which hold the figures."""
 
     _esm = resources.files(__package__).joinpath("pointer.js").read_text(encoding="utf-8")
     margins = traitlets.List([MARGINS["left"], MARGINS["right"]]).tag(sync=True)

@@ -18,7 +18,8 @@ def concentrations(result: Result, shown: Sequence[str]) -> Iterator[tuple[str, 
     """
     if not result.experiment.diffusion:
         return
-    frames = parts_of(result) or traces_of(result)
+    whole = traces_of(result)  # whose order is fixed
+    frames = {name: parts_of(result).get(name, frame) for name, frame in whole.items()}
     layout = traces.layout_of(next(iter(frames.values())), result.experiment)
     scales, units = layout.scales(result.experiment, "uM"), layout.units(result.experiment, "uM")
     for name in shown:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,9 +14,10 @@ import ipywidgets as w
 
 from kappanb.experiments.results.comparing import Columns
 from kappanb.widgets import parts
-from kappanb.widgets.charts.marks import AXIS_HEIGHT, LANE_HEIGHT, LANE_MARGIN, Chart, colour
+from kappanb.widgets.charts.marks import AXIS_HEIGHT, Chart, colour, height_of_lanes
 from kappanb.widgets.charts.panels import BAND_OPACITY, HeatMap, Panel, Picture, Style
 from kappanb.widgets.charts.pointer import Pointer, values_at
+from kappanb.widgets.charts.room import Room, arranged
 from kappanb.widgets.charts.still import Still
 from kappanb.widgets.charts.subjects import picture_of
 
@@ -23,6 +25,7 @@ LOWEST_PANEL, HIGHEST_PANEL = 80, 260  # px
 # The same, where the height follows the window
 LOWEST_IN_WINDOW, HIGHEST_IN_WINDOW = "120px", "50vh"
 MOST_KEYS = 12
+MOST_TICKS = {1: 9, 2: 7}  # on the axis, by the number of columns
 _DASHES = {"dashed": "6 3", "dotted": "2 3"}
 _CSS = resources.files(__package__).joinpath("charts.css").read_text(encoding="utf-8")
 
@@ -52,13 +55,16 @@ class TraceCharts(w.VBox):
         self._zoom: tuple[float, float] | None = None
         self._scale = bq.LinearScale(allow_padding=False)
         self._charts: list[Chart] = []
+        self._contents: list[Panel | HeatMap] = []  # of each chart
+        self._size: list[float] | None = None  # of the room, where that is fixed
         self._outline: object = None
         self._lock = threading.RLock()
         self._legend = parts.styled(w.HTML(), "legend")
         self._zoom_out = parts.button("Zoom out", self.zoom, icon="search-minus")
         self._hint = w.HTML('<span class="kn-unit">drag to zoom</span>')
-        self._stack = parts.styled(w.VBox(), "stack")
+        self._columns = [parts.styled(w.VBox(), "column") for _ in MOST_TICKS]
         self._pointer = parts.styled(Pointer(), "pointer")
+        self._stack = parts.styled(w.HBox([*self._columns, self._pointer]), "stack")
         self._pointer.observe(lambda _: self._read_values(), "place")
         self._still = Still(self, lambda: replace(self._picture, span=self._span()))
         heading = parts.row([self._legend, self._hint, self._zoom_out])
@@ -125,38 +131,43 @@ class TraceCharts(w.VBox):
                 self.zoom()
                 return
             self._picture = shown
-            contents = shown.contents()
-            outline = shown.axis, list(map(_outline, contents))
+            columns = arranged(shown.contents(), self._size)
+            self._contents = [content for column in columns for content in column]
+            outline = shown.axis, [list(map(_outline, column)) for column in columns]
             if outline != self._outline:
                 self._outline = outline
-                self._rebuild(contents)
+                self._rebuild(columns)
             with self._scale.hold_sync():
                 self._scale.min, self._scale.max = self._span()
-            for chart, content in zip(self._charts, contents, strict=True):
+            for chart, content in zip(self._charts, self._contents, strict=True):
                 chart.draw(content, self._zoom, [t for t, _ in shown.moments])
-            if self._charts:
-                self._charts[-1].label_axis(*shown.shown_axis(), self._span())
+                if chart.x_axis.visible:
+                    chart.label_axis(*shown.shown_axis(), self._span(), MOST_TICKS[len(columns)])
             self._legend.value = _legend(shown)
             self._read_values()
 
     def _span(self) -> tuple[float, float]:
         return self._zoom or self._picture.extent()
 
-    def _rebuild(self, contents: list[Panel | HeatMap]) -> None:
-        old, shares = self.figures, [getattr(each, "share", 1.0) for each in contents]
+    def _rebuild(self, columns: list[list[Panel | HeatMap]]) -> None:
+        self._charts = []
+        for box, contents in itertools.zip_longest(self._columns, columns):
+            self._charts += (charts := self._stacked(contents or []))
+            parts.replace_children(box, [chart.figure for chart in charts])
+
+    def _stacked(self, contents: list[Panel | HeatMap]) -> list[Chart]:
+        shares = [getattr(each, "share", 1.0) for each in contents]
         ticks = 4.6 if sum(shares) < 3.5 else 3.6
-        self._charts = [Chart(each, self._scale, each is contents[-1], ticks) for each in contents]
-        for chart, share in zip(self._charts, shares, strict=True):
-            below = AXIS_HEIGHT * (chart is self._charts[-1])
+        charts = [Chart(each, self._scale, each is contents[-1], ticks) for each in contents]
+        for chart, share in zip(charts, shares, strict=True):
+            below = AXIS_HEIGHT * (chart is charts[-1])
             layout = chart.figure.layout
             if chart.lanes:
-                layout.height = f"{LANE_HEIGHT * len(chart.lanes) + LANE_MARGIN + below + 6}px"
+                layout.height = f"{height_of_lanes(chart.lanes) + below}px"
             else:
                 layout.height = _height(self._height, share, sum(shares), below)
             chart.brush.observe(self._on_brush, ["brushing", "selected"])
-        self._stack.children = [*self.figures, self._pointer]
-        for figure in old:
-            parts.close_tree(figure)
+        return charts
 
     def _under_pointer(self) -> float | None:
         (low, high), place = self._span(), self._pointer.place
@@ -164,11 +175,7 @@ class TraceCharts(w.VBox):
 
     def _read_values(self) -> None:
         with self._lock:
-            contents, x, place = (
-                self._picture.contents(),
-                self._under_pointer(),
-                self._pointer.place,
-            )
+            contents, x, place = self._contents, self._under_pointer(), self._pointer.place
             if x is None or place is None or not 0 <= place[0] < len(contents):
                 self._pointer.rows = ()
                 return
@@ -201,6 +208,19 @@ class PictureCharts(TraceCharts):
 
     def draw(self, shown: Picture) -> None:
         self._draw(shown)
+
+    def fit_to_room(self) -> None:
+        """Where the style sheet gives the charts a size of their own."""
+
+        def on_size(change: dict[str, Any]) -> None:
+            with self._lock:
+                self._size, contents = change["new"], self._picture.contents()
+                if len(arranged(contents, self._size)) != len(arranged(contents, change["old"])):
+                    self._draw(self._picture)
+
+        room = parts.styled(Room(), "room")
+        room.observe(on_size, "size")
+        self._stack.children += (room,)
 
     def on_pointer(self, action: Callable[[float | None], object]) -> None:
         """It gets the pointer's place on the axis, or None when the pointer leaves."""

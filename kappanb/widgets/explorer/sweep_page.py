@@ -46,6 +46,7 @@ class SweepPage(w.VBox):
         self._kind = w.Dropdown(options=_VIEWS, layout={"width": "150px"})
         self._message = parts.Message()
         self._charts = PictureCharts(height=CHARTS_HEIGHT)
+        self._charts.fit_to_room()
         tools = [self._parameter, self._values, self._runs, self._button, self._kind]
         super().__init__([parts.row(tools, "tools"), self._message, self._charts])
         parts.styled(self, "view")

@@ -49,6 +49,7 @@ class TraceView(w.VBox):
         self._offered: dict[str, str] = {}  # the columns, with their chips' words
         self._lock = threading.RLock()
         self.charts = PictureCharts(height=CHARTS_HEIGHT)
+        self.charts.fit_to_room()
         self.units = w.Dropdown(options={"molecules": "molecules", "µM": "uM"}, tooltip="Units")
         self.units.layout.width = "calc(var(--kn-size) * 8.2)"
         self._pin = parts.button("Pin", self._add_pin, "Keep this run in view", "thumb-tack")
