@@ -11,7 +11,16 @@ import numpy as np
 from bqplot.interacts import BrushIntervalSelector
 
 from kappanb.widgets import parts
-from kappanb.widgets.charts.panels import BAND_OPACITY, GREY, INK, HeatMap, Line, Panel, Style
+from kappanb.widgets.charts.panels import (
+    BAND_OPACITY,
+    GREY,
+    INK,
+    HeatMap,
+    Line,
+    Panel,
+    Picture,
+    Style,
+)
 from kappanb.widgets.charts.thinning import joined, legible
 
 AXIS_HEIGHT = 40  # px
@@ -40,9 +49,7 @@ def _names_of(content: Panel | HeatMap) -> list[str]:
 
 
 class Chart:
-    def __init__(
-        self, content: Panel | HeatMap, x: bq.LinearScale, has_axis: bool, ticks: float
-    ) -> None:
+    def __init__(self, content: Panel | HeatMap, x: bq.Scale, has_axis: bool, ticks: float) -> None:
         """`ticks` is about how many a panel of the usual height has room for."""
         self._ticks = ticks * math.sqrt(getattr(content, "share", 1.0))
         self._scales = {"x": x, "y": bq.LinearScale()}
@@ -63,7 +70,7 @@ class Chart:
             self._y_axis.scale, self._y_axis.grid_lines = bq.OrdinalScale(domain=names), "none"
             self._y_axis.tick_format = None
         self._is_named = bool(names)
-        own = bq.LinearScale(allow_padding=False) if has_axis else x
+        own = type(x)(allow_padding=False) if has_axis else x
         self.x_axis = parts.axis(own, tick_format="~g", visible=has_axis, label_offset="40px")
         margins = MARGINS | {"bottom": MARGINS["bottom"] + AXIS_HEIGHT * has_axis}
         self.lanes = content.lanes if isinstance(content, Panel) else ()
@@ -86,6 +93,10 @@ class Chart:
         )
         self.brush = self.figure.interaction = BrushIntervalSelector(scale=x, color=GREY)
 
+    def outdent_title(self) -> None:
+        """Into the margin, for a narrow figure."""
+        self._title.x_offset = 8 - MARGINS["left"]
+
     def draw(
         self, content: Panel | HeatMap, zoom: tuple[float, float] | None, moments: list[float]
     ) -> None:
@@ -101,12 +112,14 @@ class Chart:
         for mark in set(old) - set(self.figure.marks):
             mark.close()
 
-    def label_axis(self, label: str, size: float, span: tuple[float, float], most: int) -> None:
-        """`size` of the lines' unit make one of the label's."""
+    def label_axis(self, shown: Picture, span: tuple[float, float], most: int) -> None:
+        """With at most so many ticks."""
+        label, size = shown.shown_axis()
         low, high = (end / size for end in span)
         with self.x_axis.scale.hold_sync():
             self.x_axis.scale.min, self.x_axis.scale.max = low, high
         ticks = parts.round_ticks(min(low, high), max(low, high), most) if low != high else None
+        ticks = [tick for tick in shown.spread_ticks(most) if low <= tick <= high] or ticks
         with self.x_axis.hold_sync():
             self.x_axis.label, self.x_axis.tick_values = label, ticks
 
@@ -171,13 +184,14 @@ class Chart:
             return []
         highest = content.highest or float(np.nanmax(counts)) or 1.0
         more = " or more" if (counts > highest).any() else ""
+        lowest, where = content.lowest, "" if content.ticks else f" by {content.axis}"
+        ends = f"{lowest:g} (dark) to {highest:.4g} {content.unit}{more}"
+        self._title.text = [f"{content.name}{where}: {ends}{', log scale' if lowest else ''}"]
+        counts = np.clip(counts, lowest, highest)
+        if lowest:  # bqplot has no such scale of colours
+            counts, highest = np.log10(counts / lowest), math.log10(highest / lowest)
         colours = bq.ColorScale(scheme="viridis", min=0, max=highest)
-        self._title.text = [
-            f"{content.name} by {content.axis}: 0 (dark) to {highest:.4g} {content.unit}{more}"
-        ]
         self._set_range(content.positions[0] - 0.5, content.positions[-1] + 0.5)
         self.figure.padding_y = 0
         scales = self._scales | {"color": colours}
-        return [
-            bq.HeatMap(x=t, y=content.positions, color=np.minimum(counts, highest), scales=scales)
-        ]
+        return [bq.HeatMap(x=t, y=content.positions, color=counts, scales=scales)]

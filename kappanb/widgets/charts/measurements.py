@@ -9,7 +9,17 @@ import pandas as pd
 
 from kappanb.experiments.results.measurements import Measurements
 from kappanb.widgets.charts.columns import chosen, unit_label
-from kappanb.widgets.charts.panels import MEAN, NOISY, TWIN, Line, Panel, Picture, colour_of
+from kappanb.widgets.charts.panels import (
+    MEAN,
+    NOISY,
+    TWIN,
+    Line,
+    Panel,
+    Picture,
+    against,
+    colour_of,
+    of_point,
+)
 
 
 def of_measurements(found: Measurements, columns: Sequence[str] | str | None) -> Picture:
@@ -24,8 +34,7 @@ def of_measurements(found: Measurements, columns: Sequence[str] | str | None) ->
     for number, (key, rows) in enumerate(groups):
         rows = rows.sort_index(level=first)
         x = rows.index.get_level_values(first).to_numpy(float)
-        named = ", ".join(f"{n} = {v:g}" for n, v in zip(others, key, strict=True))
-        prefix = f"{named}: " if others else ""
+        prefix = f"{of_point(others, key, found.units)}: " if others else ""
         own, twins = (s._replace(colour=colour_of(number)) if others else s for s in (MEAN, TWIN))
         for panel in panels:
             mean, sem = (rows[table, panel.name].to_numpy(float) for table in ("mean", "sem"))
@@ -39,8 +48,7 @@ def of_measurements(found: Measurements, columns: Sequence[str] | str | None) ->
                 twin = rows["twin", panel.name].to_numpy(float)
                 style = twins._replace(dots=len(x) == 1 or bool(np.isnan(twin).any()))
                 panel.lines.append(Line(f"{prefix}deterministic", style, x, twin))
-    unit = unit_label(found.units.get(first, ""))
-    return Picture(panels, axis=f"{first} ({unit})" if unit else first)
+    return against(first, found.units.get(first, ""), found.values[first], panels)
 
 
 def _panels(found: Measurements, columns: Sequence[str] | str | None) -> list[Panel]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -15,7 +17,7 @@ from kappanb.experiments.ensemble import Ensemble, Sweep, data_of
 from kappanb.experiments.result import Result
 from kappanb.experiments.results import peaks, traces
 from kappanb.experiments.results.paired import layout_of, peaks_of, traces_of
-from kappanb.widgets.charts import space_time
+from kappanb.widgets.charts import scales, space_time
 from kappanb.widgets.charts.columns import (
     chosen,
     columns_of_ensemble,
@@ -24,13 +26,13 @@ from kappanb.widgets.charts.columns import (
     unit_of_column,
     units_of_ensemble,
 )
+from kappanb.widgets.charts.quantities import SECONDS_FROM, of_quantity, of_time
 
 Vector = NDArray[np.floating[Any]]
 MOST_MEMBERS = 30
 TIME = "t (ms)"
-LONG_RUN = 2000.0  # ms, from which times are not shown in ms
 # From how many of a unit the axis is in it, and its size in ms
-LONG_RUNS = ((10, "t (h)", 3.6e6), (20, "t (min)", 6e4), (LONG_RUN / 1e3, "t (s)", 1e3))
+LONG_RUNS = ((10, "t (h)", 3.6e6), (20, "t (min)", 6e4), (SECONDS_FROM / 1e3, "t (s)", 1e3))
 _LEVELS = ("trace", "compartment", "run", "t")
 
 
@@ -48,6 +50,7 @@ PALETTE = (ORANGE, BLUE, GREEN, "#CC79A7", "#B8A000", GREY)
 INK = "ink"  # the colour of the text, which follows the theme
 NOISY = Style(ORANGE, width=1.5)
 TWIN = Style(BLUE, "dashed", 2.8)
+LONE_TWIN = Style(BLUE, "solid", 2.2)  # dashes are to let the noisy trace show through
 MEAN = Style(GREEN, "solid", 1.8)
 BAND, BAND_OPACITY = Style(GREEN, "band"), 0.35
 PINNED = Style(GREY, "solid", 0.8)
@@ -85,6 +88,7 @@ class HeatMap(NamedTuple):
     unit: str = "molecules"
     ticks: Sequence[str] = ()  # a name for each position
     highest: float | None = None  # of its colours, where maps share them
+    lowest: float = 0.0  # of its colours, which are logarithmic unless it is 0
 
     def named_ticks(self, most: int) -> dict[float, str]:
         picks = np.linspace(0, len(self.ticks) - 1, min(len(self.ticks), most)).round()
@@ -98,6 +102,7 @@ class Picture:
     axis: str = TIME
     span: tuple[float, float] | None = None
     moments: list[tuple[float, str]] = field(default_factory=list)
+    log_ticks: Sequence[float] = ()  # in order; with any, the axis is logarithmic
 
     def legend(self) -> dict[str, Style]:
         """Those of one colour come together."""
@@ -113,6 +118,9 @@ class Picture:
         """The span; or else all that is drawn, with room at the ends if it is not a trace."""
         if self.span:
             return self.span
+        if ticks := self.log_ticks:
+            factor = (ticks[-1] / ticks[0]) ** 0.03
+            return ticks[0] / factor, ticks[-1] * factor
         xs = [line.x for panel in self.panels for line in panel.lines]
         known = [x[np.isfinite(x)] for x in (*xs, *(heat.t for heat in self.heat_maps))]
         ends = [float(end) for x in known if len(x) for end in (x.min(), x.max())] or [0.0, 1.0]
@@ -126,6 +134,9 @@ class Picture:
             if self.extent()[1] >= least * size:
                 return label, size
         return self.axis, 1.0
+
+    def spread_ticks(self, most: int) -> list[float]:
+        return list(self.log_ticks[:: math.ceil(len(self.log_ticks) / most) or 1])
 
     def beneath(self, other: Picture) -> Picture:
         """This picture, with the other's lines drawn under those of the same panels."""
@@ -186,7 +197,7 @@ def _panels(
 
 def _of_result(result: Result, columns: Sequence[str] | str | None, units: str) -> Picture:
     experiment, layout, frames = result.experiment, layout_of(result), traces_of(result)
-    scales, unit_of = layout.scales(experiment, units), layout.units(experiment, units)
+    factors, unit_of = layout.scales(experiment, units), layout.units(experiment, units)
     positions = {name: position for position, name in enumerate(layout.columns)}
     panels = {
         name: (members, Panel(name, unit_of_column(experiment, layout, unit_of, members[0]), []))
@@ -197,12 +208,12 @@ def _of_result(result: Result, columns: Sequence[str] | str | None, units: str) 
         wanted = list(dict.fromkeys(c for members, _ in panels.values() for c in members))
         values = dict(zip(wanted, frame[wanted].to_numpy(float).T, strict=True))
         for members, panel in panels.values():
-            style = NOISY if label == "noisy" else TWIN
+            style = NOISY if label == "noisy" else TWIN if len(frames) > 1 else LONE_TWIN
             style = style._replace(width=style.width / 2) if len(members) > 1 else style
             words = f"mean of {frame.attrs['runs']} runs" if label == "mean" else label
             for column in _spread(members):
                 x, y = peaks.merged(t, values[column], found, positions[column])
-                panel.lines.append(Line(words, style, x, y * scales[column]))
+                panel.lines.append(Line(words, style, x, y * factors[column]))
     changes = next(iter(frames.values())).attrs.get("changes", [])
     end = max(experiment.duration, *(frame.index[-1] for frame in frames.values()))
     return Picture(
@@ -216,9 +227,11 @@ def _of_result(result: Result, columns: Sequence[str] | str | None, units: str) 
 def _maps_of(result: Result, shown: Sequence[str]) -> list[HeatMap]:
     if result.voxels is not None:
         return _heat_maps(result.voxels)
-    tables = dict(space_time.concentrations(result, shown))
+    if not (tables := dict(space_time.concentrations(result, shown))):
+        return []
     # The last is the twin, if there is one. A molecule or two in a thin slice would outshine it.
-    highest = float(np.nanmax(list(tables.values())[-1])) if tables else None
+    smoothest = list(tables.values())[-1].to_numpy(float).T
+    highest, lowest = float(np.nanmax(smoothest)), scales.darkest(smoothest)
     return [
         HeatMap(
             title,
@@ -229,6 +242,7 @@ def _maps_of(result: Result, shown: Sequence[str]) -> list[HeatMap]:
             "µM",
             list(table.columns),
             highest,
+            lowest,
         )
         for title, table in tables.items()
     ]
@@ -292,12 +306,14 @@ def _of_sweep(
     curve = {"sd": sd, "cv": reduced(sweep.cv())}.get(statistic)
     curve = reduced(data_of(sweep).converted(sweep.mean(), units)) if curve is None else curve
     label = {"sd": "SD", "cv": "SD / mean"}.get(statistic, statistic)
-    label += ", averaged over time" if at is None else f" at {at:g} ms"
+    label += ", averaged over time" if at is None else f" at {of_time(at)}"
     frames = {label: (MEAN._replace(dots=True), curve)}
     if others:
         frames = {
-            ", ".join(f"{n} = {v:g}" for n, v in zip(others, np.atleast_1d(key), strict=True))
-            + f": {label}": (member(number, 2.0)._replace(dots=True), part)
+            f"{of_point(others, key, unit_of)}: {label}": (
+                member(number, 2.0)._replace(dots=True),
+                part,
+            )
             for number, (key, part) in enumerate(_groups(curve, others))
         }
     elif statistic == "mean" and sweep.deterministic is not None:
@@ -312,7 +328,17 @@ def _of_sweep(
         if statistic == "mean" and not others and sd[name].notna().any():
             band = np.array([curve[name] - sd[name], curve[name] + sd[name]])
             panel.lines.insert(0, Line("± SD", BAND, curve.index.to_numpy(float), band))
-    return Picture(panels, axis=f"{first} ({unit_of[first]})" if unit_of[first] else first)
+    return against(first, unit_of[first], sweep.values[first], panels)
+
+
+def against(parameter: str, unit: str, values: Iterable[float], panels: list[Panel]) -> Picture:
+    axis = f"{parameter} ({unit_label(unit)})" if unit else parameter
+    return Picture(panels, axis=axis, log_ticks=scales.geometric(values))
+
+
+def of_point(names: Sequence[str], values: Any, units: Mapping[str, str]) -> str:
+    pairs = zip(names, np.atleast_1d(values), strict=True)
+    return ", ".join(f"{n} = {of_quantity(v, unit_label(units.get(n, '')))}" for n, v in pairs)
 
 
 def _groups(frame: pd.DataFrame, levels: Sequence[Any]) -> list[tuple[Any, pd.DataFrame]]:
@@ -348,15 +374,20 @@ def _of_frame(frame: pd.DataFrame, columns: Sequence[str] | str | None) -> Pictu
             raise ValueError(
                 f"{len(groups)} traces are too many; pick up to {MOST_MEMBERS} with .loc"
             )
+        styles = _styles_of([key for key, _ in groups])
         frames = {
-            str(key): (
-                TWIN if key == "deterministic" else member(number, 1.5),
-                part,
-            )
-            for number, (key, part) in enumerate(groups)
+            str(key): (style, part) for style, (key, part) in zip(styles, groups, strict=True)
         }
     axis = frame.index.names[-1]
     return Picture(_panels(names, units, frames), axis=TIME if axis == "t" else str(axis or ""))
+
+
+def _styles_of(keys: list[Any]) -> list[Style]:
+    """A twin has its colour to itself."""
+    has_twin, twin = "deterministic" in keys, TWIN if len(keys) > 1 else LONE_TWIN
+    looks = (member(number, 1.5) for number in itertools.count())
+    free = (look for look in looks if look.colour != twin.colour or not has_twin)
+    return [twin if key == "deterministic" else next(free) for key in keys]
 
 
 def _heat_maps(table: pd.DataFrame) -> list[HeatMap]:
@@ -366,5 +397,6 @@ def _heat_maps(table: pd.DataFrame) -> list[HeatMap]:
         grid = rows.pivot_table(index="x", columns="t", values="count", aggfunc="sum")
         axis = f"{rows['compartment'].iloc[0]} voxel"
         t, positions = grid.columns.to_numpy(float), grid.index.to_numpy(float)
-        maps.append(HeatMap(str(name), axis, t, positions, grid.to_numpy(float)))
+        counts = grid.to_numpy(float)
+        maps.append(HeatMap(str(name), axis, t, positions, counts, lowest=scales.darkest(counts)))
     return maps

@@ -19,7 +19,17 @@ from kappanb.experiments.results.paired import first_trace, layout_of
 from kappanb.recordings import read_recording
 from kappanb.recordings.headers import UNITS, unit_of
 from kappanb.widgets.charts.columns import chosen, unit_label
-from kappanb.widgets.charts.panels import BLUE, GREY, INK, Line, Panel, Picture, Style, colour_of
+from kappanb.widgets.charts.panels import (
+    BLUE,
+    GREY,
+    INK,
+    LONE_TWIN,
+    Line,
+    Panel,
+    Picture,
+    Style,
+    colour_of,
+)
 
 DATA = Style(INK, "points")
 RESIDUAL_SHARE = 0.5  # of a panel's height
@@ -70,7 +80,7 @@ def with_data(shown: Picture, measured: Sequence[Measured]) -> Picture:
     for panel in shown.panels:
         lines = list(panel.lines)
         if panel.name in points:
-            under = sum(line.style.dash != "dashed" for line in lines)
+            under = sum(line.style.dash != "dashed" and line.style != LONE_TWIN for line in lines)
             lines.insert(under, points[panel.name])
         panels.append(panel._replace(lines=lines))
     drawn = [points[panel.name].x for panel in panels if panel.name in points]

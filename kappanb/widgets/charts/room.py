@@ -26,7 +26,7 @@ class Room(anywidget.AnyWidget):
 def arranged(
     contents: list[Panel | HeatMap], size: Sequence[float] | None
 ) -> list[list[Panel | HeatMap]]:
-    """In columns. Each ends in the lanes, since its panels are read against them."""
+    """In columns. Each of two ends in the lanes, since its panels are read against them."""
     lanes = [each for each in contents if isinstance(each, Panel) and each.lanes]
     panels = [each for each in contents if not (isinstance(each, Panel) and each.lanes)]
     if size and size[0] >= 2 * NARROWEST_COLUMN and len(panels) > MOST_ALWAYS_STACKED:
@@ -34,4 +34,4 @@ def arranged(
         if left / len(panels) - MARGINS["top"] - MARGINS["bottom"] < LOW_PANEL:
             half = math.ceil(len(panels) / 2)
             return [[*panels[:half], *lanes], [*panels[half:], *lanes]]
-    return [[*panels, *lanes]]
+    return [contents]

@@ -59,7 +59,9 @@ def together(pictures: Mapping[str, Picture]) -> Picture:
     ends = [end for span in spans if span for end in span]
     moments = [(t, f"{label}: {what}") for label, p in pictures.items() for t, what in p.moments]
     span = (min(ends), max(ends)) if all(spans) else None
-    return Picture(list(panels.values()), [], axes.pop(), span, moments)
+    ticks = [each.log_ticks for each in pictures.values()]
+    shared_ticks = sorted(set().union(*ticks)) if all(ticks) else ()
+    return Picture(list(panels.values()), [], axes.pop(), span, moments, shared_ticks)
 
 
 def _of(line: Line, label: str, number: int, is_alone: bool) -> Line:

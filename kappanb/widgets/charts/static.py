@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
+from matplotlib.colors import LogNorm, Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
@@ -83,6 +83,10 @@ def draw(shown: Picture, width: float = WIDTH) -> StaticFigure:
             _draw_heat_map(figure, each, content)
     label, size = shown.shown_axis()
     axes[-1].set_xlabel(_literal(label))
+    if ticks := shown.spread_ticks(9):
+        axes[-1].set_xscale("log")
+        axes[-1].set_xticks(ticks, [f"{tick:.4g}" for tick in ticks])
+        axes[-1].set_xticks([], minor=True)
     axes[-1].set_xlim(shown.span)
     if size != 1:  # what is added to the figure is still placed in ms
         axes[-1].xaxis.set_major_locator(_Locator(size))
@@ -101,11 +105,10 @@ def _draw_heat_map(figure: Figure, axes: Axes, heat: HeatMap) -> None:
     mesh = axes.pcolormesh(
         heat.t,
         heat.positions,
-        heat.counts,
+        np.maximum(heat.counts, heat.lowest),
         shading="nearest",
         rasterized=True,
-        vmin=0,
-        vmax=heat.highest,
+        norm=(LogNorm if heat.lowest else Normalize)(heat.lowest, heat.highest),
     )
     extend = "max" if heat.highest and (heat.counts > heat.highest).any() else "neither"
     figure.colorbar(

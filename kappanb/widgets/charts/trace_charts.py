@@ -17,6 +17,7 @@ from kappanb.widgets import parts
 from kappanb.widgets.charts.marks import AXIS_HEIGHT, Chart, colour, height_of_lanes
 from kappanb.widgets.charts.panels import BAND_OPACITY, HeatMap, Panel, Picture, Style
 from kappanb.widgets.charts.pointer import Pointer, values_at
+from kappanb.widgets.charts.quantities import of_time
 from kappanb.widgets.charts.room import Room, arranged
 from kappanb.widgets.charts.still import Still
 from kappanb.widgets.charts.subjects import picture_of
@@ -119,6 +120,8 @@ class TraceCharts(w.VBox):
         10.0
         """
         with self._lock:
+            if self._picture.log_ticks and start is not None and start <= 0:
+                start = self._picture.extent()[0]  # a logarithmic axis has no zero
             self._zoom = None if start is None or stop is None else (start, stop)
             parts.set_visible(self._zoom_out, self._zoom is not None)
             parts.set_visible(self._hint, self._zoom is None)
@@ -126,14 +129,16 @@ class TraceCharts(w.VBox):
 
     def _draw(self, shown: Picture) -> None:
         with self._lock:
-            if self._zoom and shown.span != self._picture.span:
+            before = self._picture
+            if self._zoom and (shown.span, shown.log_ticks) != (before.span, before.log_ticks):
                 self._picture = shown
                 self.zoom()
                 return
             self._picture = shown
             columns = arranged(shown.contents(), self._size)
             self._contents = [content for column in columns for content in column]
-            outline = shown.axis, [list(map(_outline, column)) for column in columns]
+            outlines = [list(map(_outline, column)) for column in columns]
+            outline = shown.axis, bool(shown.log_ticks), outlines
             if outline != self._outline:
                 self._outline = outline
                 self._rebuild(columns)
@@ -142,7 +147,7 @@ class TraceCharts(w.VBox):
             for chart, content in zip(self._charts, self._contents, strict=True):
                 chart.draw(content, self._zoom, [t for t, _ in shown.moments])
                 if chart.x_axis.visible:
-                    chart.label_axis(*shown.shown_axis(), self._span(), MOST_TICKS[len(columns)])
+                    chart.label_axis(shown, self._span(), MOST_TICKS[len(columns)])
             self._legend.value = _legend(shown)
             self._read_values()
 
@@ -150,9 +155,14 @@ class TraceCharts(w.VBox):
         return self._zoom or self._picture.extent()
 
     def _rebuild(self, columns: list[list[Panel | HeatMap]]) -> None:
+        kind = bq.LogScale if self._picture.log_ticks else bq.LinearScale
+        if not isinstance(self._scale, kind):
+            self._scale = kind(allow_padding=False)
         self._charts = []
         for box, contents in itertools.zip_longest(self._columns, columns):
             self._charts += (charts := self._stacked(contents or []))
+            for chart in charts if len(columns) > 1 else ():
+                chart.outdent_title()
             parts.replace_children(box, [chart.figure for chart in charts])
 
     def _stacked(self, contents: list[Panel | HeatMap]) -> list[Chart]:
@@ -171,7 +181,11 @@ class TraceCharts(w.VBox):
 
     def _under_pointer(self) -> float | None:
         (low, high), place = self._span(), self._pointer.place
-        return None if place is None else low + float(place[1]) * (high - low)
+        if place is None:
+            return None
+        if self._picture.log_ticks:
+            return float(low * (high / low) ** place[1])
+        return low + float(place[1]) * (high - low)
 
     def _read_values(self) -> None:
         with self._lock:
@@ -251,7 +265,7 @@ def _legend(shown: Picture) -> str:
         keys.append(f"and {len(styles) - MOST_KEYS} more")
     latest = {(t, what.partition(" = ")[0]): what for t, what in shown.moments}
     keys += [
-        f'<span class="kn-key">| {parts.text(what)} at {t:g} ms</span>'
+        f'<span class="kn-key">| {parts.text(what)} at {of_time(t)}</span>'
         for (t, _), what in latest.items()
     ]
     return "".join(keys)

@@ -18,7 +18,7 @@ from kappanb.experiments.results.paired import parts_of, traces_of
 from kappanb.language.model import program_of
 from kappanb.widgets import parts
 from kappanb.widgets.charts.panels import colour_of
-from kappanb.widgets.controls import wording
+from kappanb.widgets.charts.quantities import of_time
 from kappanb.widgets.controls.spine_drawing import DRAWING_WIDTH, HEIGHT, Box, boxes_of, drawn
 
 MOST_KINDS = 4
@@ -151,7 +151,7 @@ def _table(
 ) -> str:
     places = list(dict.fromkeys(homes))
     whose = "Molecules" if census.trace == "noisy" else "The twin's molecules"
-    rows = [f"<th>{whose} at {wording.of_time(t)}</th>" + "".join(f"<th>{p}</th>" for p in places)]
+    rows = [f"<th>{whose} at {of_time(t)}</th>" + "".join(f"<th>{p}</th>" for p in places)]
     for kind, (name, amounts) in enumerate(found.items()):
         many = census.per_dot[name]
         scale = f' <span class="kn-unit">{many:,} to a dot</span>' if many > 1 else ""

@@ -17,6 +17,7 @@ from kappanb.experiments.experiment import Experiment
 from kappanb.language.initial_amounts import takes_amount
 from kappanb.language.model import program_of
 from kappanb.widgets import parts
+from kappanb.widgets.charts.quantities import of_time
 from kappanb.widgets.controls import typed, wording
 from kappanb.widgets.controls.input_form import KINDS, InputForm
 from kappanb.widgets.controls.parameter_controls import ExplorerControls
@@ -221,5 +222,5 @@ def _described(item: Item, experiment: Experiment) -> str:
     if isinstance(value, Driver):
         return f"{kind} of {value.parameter}"
     if own_inputs.is_built_in(value) and hasattr(value, "stop"):
-        return f"{kind}, {wording.of_time(value.start)} to {wording.of_time(value.stop)}"
+        return f"{kind}, {of_time(value.start)} to {of_time(value.stop)}"
     return kind

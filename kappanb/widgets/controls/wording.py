@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from kappanb.experiments.description.fields import CELL, VARIABLES, Description
-from kappanb.experiments.description.parameters import Parameter
+from kappanb.experiments.description.parameters import Parameter, parameters
 from kappanb.language.diagnostics import Place
 from kappanb.language.kappa import printer
 from kappanb.language.model import Model, program_of
 from kappanb.language.program import Program
 from kappanb.language.rules import Rule, edits
+from kappanb.widgets.charts.quantities import of_quantity
 
-SECONDS_FROM = 2000.0  # ms
 _GROUPS = {
     CELL: "Cell",
     VARIABLES: "Rules",
@@ -41,10 +41,6 @@ def capitalised(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def of_time(ms: float) -> str:
-    return f"{ms / 1000:.8g} s" if ms >= SECONDS_FROM else f"{ms:g} ms"
-
-
 def of_field(field: str) -> str:
     return _FIELDS.get(field, field.replace("_", " ").replace(".", " "))
 
@@ -67,6 +63,15 @@ def of_parameter(parameter: Parameter, experiment: Description, own: Mapping[str
         "diffusion": f"Diffusion of {field}",
     }
     return phrases.get(group, capitalised(of_field(field)))
+
+
+def of_value(name: str, value: float, experiment: Description, own: Mapping[str, str]) -> str:
+    """Of the parameter with this dotted name."""
+    for each in parameters(experiment):
+        if each.name == name:
+            label = of_parameter(each, experiment, own)
+            return f"{label} = {of_quantity(value, each.quantity.unit, 4)}"
+    return f"{name} = {value:.4g}"
 
 
 def of_columns(experiment: Description, own: Mapping[str, str]) -> dict[str, str]:

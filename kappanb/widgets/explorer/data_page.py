@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import html
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -181,6 +182,7 @@ class DataPage(w.VBox):
 
     def _fit(self, stopped: threading.Event) -> None:
         (experiment, seed, _), names = self._settings(), list(self._parameters.value)
+        plain = {name: words for words, name in parameter_choices(experiment, self._view)}
         said_at = 0.0
 
         def on_step(runs: int, best: dict[str, float]) -> None:
@@ -189,13 +191,13 @@ class DataPage(w.VBox):
                 raise KeyboardInterrupt
             if time.perf_counter() > said_at + FRAME_TIME:
                 said_at = time.perf_counter()
-                values = ", ".join(f"{name} = {value:.4g}" for name, value in best.items())
+                values = ", ".join(f"{plain[name]} = {value:.4g}" for name, value in best.items())
                 self._notes.say(f"{runs} runs. {values}")
 
         try:
             given = {"columns": self._columns, "seed": seed, "on_step": on_step}
             fit = fitted(experiment, self._recording, names, **given)  # type: ignore[arg-type]
-            self._outcome.value, notes = _table(fit), fit.notes
+            self._outcome.value, notes = _table(fit, plain), fit.notes
             if self._settings()[0] == experiment:
                 self._fitted = names
                 self._adopt(fit.values, "the fit")
@@ -210,9 +212,10 @@ class DataPage(w.VBox):
             self._fitting, self._button.description = None, "Fit"
 
 
-def _table(fit: Fit) -> str:
+def _table(fit: Fit, plain: Mapping[str, str]) -> str:
     rows = "".join(
-        f"<tr><td>{parts.text(name)} <span class='kn-unit'>{parts.text(row['unit'])}</span></td>"
+        f'<tr><td title="{html.escape(str(name))}">{parts.text(plain[str(name)])} '
+        f"<span class='kn-unit'>{parts.text(row['unit'])}</span></td>"
         f"<td>{row['value']:.4g}</td><td>{row['low']:.3g} to {row['high']:.3g}</td></tr>"
         for name, row in fit.summary().iterrows()
     )

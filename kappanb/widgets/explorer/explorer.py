@@ -32,6 +32,7 @@ from kappanb.recordings import Recording, read_recording
 from kappanb.widgets import parts
 from kappanb.widgets.charts.columns import chosen, offered
 from kappanb.widgets.charts.panels import Picture
+from kappanb.widgets.charts.quantities import of_time
 from kappanb.widgets.controls import setup, wording
 from kappanb.widgets.explorer.data_page import DataPage
 from kappanb.widgets.explorer.header import Header, empty
@@ -243,7 +244,7 @@ class Explorer(w.VBox):
 
     def _extras(self) -> Extras:
         view, sweep, data = self._view, self._main.made.get("Sweep"), self._side.made.get("Data")
-        beside = view.ensemble, sweep and sweep.current(), data and data.drawn()
+        beside = view.ensemble, sweep and sweep.drawn(), data and data.drawn()
         return Extras(view.chosen(), view.units.value, view.pinned, *beside)
 
     def _picture(self) -> Picture:
@@ -346,7 +347,7 @@ class Explorer(w.VBox):
         for trace in traces_of(result).values() if result else ():
             for said in trace.attrs.get("printed", ()):
                 if PASSED_MAXIMUM in said["text"]:
-                    return f"stopped at t = {wording.of_time(said['t'])}: {said['text']}"
+                    return f"stopped at t = {of_time(said['t'])}: {said['text']}"
         if result and experiment.cell:
             known = [*offered(result.experiment, layout_of(result)), *layout_of(result).columns]
             try:

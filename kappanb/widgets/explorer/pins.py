@@ -9,6 +9,7 @@ from kappanb.experiments.result import Result
 from kappanb.experiments.results.paired import first_trace
 from kappanb.language.model import origin_of
 from kappanb.widgets.charts.panels import GREY, Style
+from kappanb.widgets.charts.quantities import of_quantity, of_time
 from kappanb.widgets.controls import wording
 
 MOST_DIFFERENCES = 3  # that a label names
@@ -54,7 +55,8 @@ def _facts(result: Result, names: Mapping[str, str], texts: list[str]) -> dict[s
         "engine": result.engine,
         "seed": f"seed {result.seed}",
         "changes": ", ".join(
-            f"{c['name']} = {c['value']:.4g} at {wording.of_time(c['t'])}" for c in changes[-2:]
+            f"{wording.of_value(c['name'], c['value'], experiment, names)} at {of_time(c['t'])}"
+            for c in changes[-2:]
         )
         or "unchanged",
     }
@@ -64,5 +66,7 @@ def _facts(result: Result, names: Mapping[str, str], texts: list[str]) -> dict[s
     for each in parameters.parameters(experiment):
         if each.name != "every":
             label = wording.of_parameter(each, experiment, names)
-            facts[f"value:{each.name}"] = f"{label} {each.value:.4g} {each.quantity.unit}".strip()
+            facts[f"value:{each.name}"] = (
+                f"{label} {of_quantity(each.value, each.quantity.unit, 4)}"
+            )
     return facts

@@ -76,7 +76,8 @@ class SavePage(w.VBox):
 
     def _script(self) -> str:
         result, extras = self._result(), self._extras()
-        names = {story_of(each.experiment).example for each in (result, *extras.pins.values())}
+        made = (result, *extras.pins.values(), extras.sweep)
+        names = {story_of(each.experiment).example for each in made if each}
         return script(result, {n: getattr(examples, n) for n in STORIES if n in names}, extras)
 
     def _result(self) -> Result:
@@ -86,14 +87,24 @@ class SavePage(w.VBox):
 
     def _csv(self) -> bytes:
         """The column "trace" tells apart the run, the pins, the ensemble and the sweep."""
-        extras = self._extras()
+        extras, left_out = self._extras(), []
         tables = [own := self._result().to_frame(extras.units)]
         for label, pin in extras.pins.items():
             if self._view.units_of(pin) == extras.units:
                 table = pin.to_frame(extras.units)
                 tables.append(table.assign(trace=f"{label}: " + table["trace"]))
-        for many in filter(None, (extras.ensemble, extras.sweep)):
-            tables += _statistics(many, extras.units)
+            else:
+                left_out.append(f"the pin '{label}'")
+        if extras.ensemble:
+            tables += _statistics(extras.ensemble, extras.units)
+        if (swept := extras.sweep) and self._view.units_of(swept.sweep) == extras.units:
+            when = " before the last change" if swept.is_stale else ""
+            tables += _statistics(swept.sweep, extras.units, when)
+        elif swept:
+            left_out.append("the sweep")
+        if left_out:
+            words = f"Left out for lack of a volume: {', '.join(left_out)}. Choose molecules."
+            self._message.say(words, "warning")
         whole = pd.concat(tables, ignore_index=True)
         whole.attrs = {"units": {k: v for t in (*tables, own) for k, v in t.attrs["units"].items()}}
         return writing.csv_bytes(whole)
@@ -110,6 +121,7 @@ class SavePage(w.VBox):
     def _offer(self, name: str, media_type: str, make: Callable[[], bytes]) -> None:
         self._offered = self._picture()
         self._link.value = f"Making {name}…"
+        self._message.say("")
         try:
             data = make()
             if len(data) > LARGEST_DOWNLOAD:
@@ -120,7 +132,6 @@ class SavePage(w.VBox):
             self._link.value = ""
             self._message.say(str(error), "error")
             return
-        self._message.say("")
         address = f"data:{media_type};base64,{base64.b64encode(data).decode()}"
         size = f"{len(data) / 1000:,.0f} kB"
         self._link.value = f'<a download="{name}" href="{address}">Download {name}</a> ({size})'
@@ -139,12 +150,12 @@ class SavePage(w.VBox):
             self._message.say(str(error), "error")
 
 
-def _statistics(many: Ensemble, units: str) -> list[pd.DataFrame]:
+def _statistics(many: Ensemble, units: str, when: str = "") -> list[pd.DataFrame]:
     data = data_of(many)
     runs = f"{data.requested} runs of the sweep" if data.values else f"{many.finished} runs"
     frames = {"mean": many.mean(), "5%": many.quantile(0.05), "95%": many.quantile(0.95)}
     tables = [
-        data.converted(frame, units).reset_index().assign(trace=f"{name} of {runs}")
+        data.converted(frame, units).reset_index().assign(trace=f"{name} of {runs}{when}")
         for name, frame in frames.items()
     ]
     for table in tables:

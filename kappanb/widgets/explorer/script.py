@@ -31,6 +31,12 @@ class DrawnData(NamedTuple):
     fitted: Sequence[str]
 
 
+class DrawnSweep(NamedTuple):
+    sweep: Sweep
+    experiment: Experiment  # as the controls had it
+    is_stale: bool  # they have changed since
+
+
 class Extras(NamedTuple):
     """What is on screen beside the result."""
 
@@ -38,13 +44,17 @@ class Extras(NamedTuple):
     units: str = "molecules"
     pins: Mapping[str, Result] = {}
     ensemble: Ensemble | None = None
-    sweep: Sweep | None = None
+    sweep: DrawnSweep | None = None
     data: DrawnData | None = None
 
 
 def script(result: Result, examples: Examples, extras: Extras | None = None) -> str:
     extras = extras or Extras()
     lines, shown = ["shown = {}"] if extras.pins else [], "result"
+    if (swept := extras.sweep) and swept.is_stale:
+        lines.append("# The sweep is of the experiment as it was before the last change.")
+        lines += _with_cell(swept.experiment, examples)
+        lines += [f"sweep = {_job(swept.sweep, swept.experiment)}", ""]
     for label, pin in extras.pins.items():
         lines += [*_run(pin, examples), f"shown[{label!r}] = result", ""]
     lines += _run(result, examples)
@@ -56,8 +66,8 @@ def script(result: Result, examples: Examples, extras: Extras | None = None) -> 
         shown = f"{{{others}'this run': result}}"
     columns = f", {list(extras.columns)!r}" if extras.columns else ""
     options = "" if extras.units == "molecules" else f", units={extras.units!r}"
-    if extras.sweep:
-        lines.append(f"sweep = {_job(extras.sweep, result.experiment)}")
+    if swept and not swept.is_stale:
+        lines.append(f"sweep = {_job(swept.sweep, result.experiment)}")
     if data := extras.data:
         lines.append(f"data = {data.file!r}" if data.file else "# data is the Explorer's frame.")
         timed = f", time_units={data.time_units!r}" if data.time_units else ""
@@ -88,12 +98,17 @@ def _engine(engine: str) -> str:
     return "" if engine == "stochastic" else f", engine={engine!r}"
 
 
-def _run(result: Result, examples: Examples) -> list[str]:
-    lines = _experiment(result.experiment, examples)
-    cell = result.experiment.cell and definition_of(result.experiment.cell)
+def _with_cell(experiment: Experiment, examples: Examples) -> list[str]:
+    lines = _experiment(experiment, examples)
+    cell = experiment.cell and definition_of(experiment.cell)
     if cell and (changed := set(cell.values) - set(cell.defaults)):
         values = {f"cell.{name}": value for name, value in sorted(changed)}
         lines.append(f"experiment = experiment.with_values({_code(values)})")
+    return lines
+
+
+def _run(result: Result, examples: Examples) -> list[str]:
+    lines = _with_cell(result.experiment, examples)
     changes = first_trace(result).attrs["changes"]
     if not changes:
         return [*lines, f"result = experiment.run(seed={result.seed}{_engine(result.engine)})"]

@@ -19,8 +19,10 @@ from kappanb.widgets.charts.panels import MOST_MEMBERS, Picture
 from kappanb.widgets.charts.trace_charts import PictureCharts
 from kappanb.widgets.controls import typed, wording
 from kappanb.widgets.explorer.live_ensemble import FRAME_TIME, coarse
+from kappanb.widgets.explorer.script import DrawnSweep
 from kappanb.widgets.explorer.trace_view import CHARTS_HEIGHT, TraceView
 
+Settings = tuple[Experiment, int, str]
 _VIEWS = ("Mean traces", "Mean over time", "At the end", "Noise, SD / mean")
 
 
@@ -30,13 +32,13 @@ class SweepPage(w.VBox):
     def __init__(
         self,
         view: TraceView,
-        settings: Callable[[], tuple[Experiment, int, str]],
+        settings: Callable[[], Settings],
         pool: WorkerPool,
         on_draw: Callable[[], object],
     ) -> None:
         self.picture = Picture()
         self._view, self._settings, self._pool, self._on_draw = view, settings, pool, on_draw
-        self._drawn: tuple[Sweep, object, str] | None = None  # with its settings and its label
+        self._drawn: tuple[Sweep, Settings, str] | None = None  # with its label
         self._job: Job | None = None
         self._parameter = w.Dropdown(tooltip="The parameter to sweep")
         self._values = parts.styled(w.Text(description="values"), "values-box")
@@ -58,9 +60,11 @@ class SweepPage(w.VBox):
         parts.offer(self._parameter, parameter_choices(self._settings()[0], self._view))
         self._draw()
 
-    def current(self) -> Sweep | None:
-        """The sweep, unless the experiment has changed since."""
-        return self._drawn[0] if self._drawn and self._drawn[1] == self._settings() else None
+    def drawn(self) -> DrawnSweep | None:
+        if not self._drawn:
+            return None
+        sweep, (experiment, *_), _ = self._drawn
+        return DrawnSweep(sweep, experiment, self._drawn[1] != self._settings())
 
     def clear(self) -> None:
         self.cancel()
@@ -105,7 +109,7 @@ class SweepPage(w.VBox):
         given = self._job, settings, self._parameter.label
         threading.Thread(target=self._work, args=given, daemon=True).start()
 
-    def _work(self, job: Job, settings: object, label: str) -> None:
+    def _work(self, job: Job, settings: Settings, label: str) -> None:
         with futures.ThreadPoolExecutor(1) as beside:
             outcome = beside.submit(job.run, None, True, False)
             while self._job is job and not outcome.done():
@@ -124,25 +128,27 @@ class SweepPage(w.VBox):
         if not self._drawn:
             self._message.say("Choose a parameter and its values. The panels are those of Traces.")
             return
-        sweep, _, label = self._drawn
+        sweep, settings, label = self._drawn
         stale = "This sweep is of the experiment as it was before the last change."
-        self._message.say("" if self.current() else stale, "warning")
+        self._message.say("" if settings == self._settings() else stale, "warning")
         known, units = data_of(sweep).columns, self._view.units_of(sweep)
         columns = [name for name in self._view.chosen() if name in known] or None
-        kind = _VIEWS.index(self._kind.value)
+        kind, [name] = _VIEWS.index(self._kind.value), sweep.values
         if kind == 0:
             means = data_of(sweep).converted(sweep.mean(), units)
             means.attrs = {"units": data_of(sweep).units(units)}
             shown = panels.picture(means, columns)
+            unit = {label: means.attrs["units"][name]}
             for panel in shown.panels:
                 panel.lines[:] = [
-                    line._replace(label=f"{label} = {float(line.label):g}") for line in panel.lines
+                    line._replace(label=panels.of_point([label], float(line.label), unit))
+                    for line in panel.lines
                 ]
         else:
             end = min(sweep.mean().reset_index().groupby(list(sweep.values))["t"].max())
             at, statistic = end if kind == 2 else None, "cv" if kind == 3 else "mean"
             shown = panels.picture(sweep, columns, units, at, statistic)
-            shown.axis = shown.axis.replace(next(iter(sweep.values)), label, 1)
+            shown.axis = shown.axis.replace(name, label, 1)
         self.picture = self._view.titled(shown)
         parts.set_visible(self._charts, True)
         self._charts.draw(self.picture)

@@ -10,7 +10,8 @@ import ipywidgets as w
 from kappanb import arguments
 from kappanb.engines.engine import ENGINES
 from kappanb.widgets import parts
-from kappanb.widgets.controls import typed, wording
+from kappanb.widgets.charts.quantities import of_time
+from kappanb.widgets.controls import typed
 from kappanb.widgets.explorer.live import State
 
 GOING = (State.STARTING, State.RUNNING, State.AVERAGING)
@@ -65,5 +66,5 @@ class Toolbar(w.HBox):
         self._buttons["Stop"].disabled = not (is_going or state is State.PAUSED)
         self._progress.value = t / duration
         self._progress.bar_style = "danger" if state is State.FAILED else ""
-        when = "" if state in (State.STARTING, State.FAILED) else f" at {wording.of_time(t)}"
+        when = "" if state in (State.STARTING, State.FAILED) else f" at {of_time(t)}"
         self._status.value = "averaging runs" if state is State.AVERAGING else state.value + when

@@ -19,6 +19,7 @@ from kappanb.widgets.charts import panels, recorded
 from kappanb.widgets.charts.bars import Histogram
 from kappanb.widgets.charts.columns import MOST_PANELS, offered, unit_label
 from kappanb.widgets.charts.panels import Panel, Picture
+from kappanb.widgets.charts.quantities import of_time
 from kappanb.widgets.charts.trace_charts import PictureCharts
 from kappanb.widgets.controls import wording
 from kappanb.widgets.explorer import pins
@@ -116,15 +117,13 @@ class TraceView(w.VBox):
                 chip.value = chip.value or name in columns
 
     def titled(self, shown: Picture) -> Picture:
-        def title(name: str) -> str:
-            plain = self._offered.get(name, name)
-            return (
-                plain
-                if name == plain or name.lower() in plain.lower().split()
-                else f"{plain} · {name}"
-            )
+        titled = [panel._replace(title=self.title_of(panel.name)) for panel in shown.panels]
+        return replace(shown, panels=titled)
 
-        return replace(shown, panels=[p._replace(title=title(p.name)) for p in shown.panels])
+    def title_of(self, column: str) -> str:
+        plain = self._offered.get(column, column)
+        says_it = column == plain or column.lower() in plain.lower().split()
+        return plain if says_it else f"{plain} · {column}"
 
     def draw(self) -> None:
         with self._lock:
@@ -145,7 +144,12 @@ class TraceView(w.VBox):
                     self._draw_histogram()
                 shown = shown.beneath(self._band[1])
             shown = self.titled(shown)
-            run = result.experiment, result.seed, first_trace(result).attrs["changes"]
+            changes = first_trace(result).attrs["changes"]
+            shown.moments = [
+                (c["t"], wording.of_value(c["name"], c["value"], result.experiment, self.names))
+                for c in changes
+            ]
+            run = result.experiment, result.seed, changes
             if run != self._protocol[0]:
                 self._protocol = run, protocol(*run)
             if self._protocol[1]:
@@ -230,7 +234,7 @@ class TraceView(w.VBox):
             at_t = ensemble.runs[ensemble.runs.index.get_level_values("t") == t]
             runs = data_of(ensemble).converted(at_t, units)
             unit = unit_label(data_of(ensemble).units(units)[name])
-            label = f"{name}{unit and f' ({unit})'} at {wording.of_time(t)}"
+            label = f"{name}{unit and f' ({unit})'} at {of_time(t)}"
             self._histogram.show(runs[name], label)
 
 

@@ -142,3 +142,4 @@ def test_the_maps_of_a_result_share_their_colours():
     noisy, twin = picture(result, ["bright"]).heat_maps
     assert noisy.highest == twin.highest == twin.counts.max() < noisy.counts.max()
     assert len(kn.plot([result, result], ["bright"]).figures) == 1
+    assert noisy.lowest == twin.lowest == 0

@@ -177,7 +177,7 @@ def test_step_pause_set_and_continue(screen, pump, tmp_path):
     screen.status("paused at 7.5 ms")
     screen.click("Parameters")
     screen.type("k2", 2)
-    screen.says("k2 = 2 at 7.5 ms")
+    screen.says("Expulsion rate = 2 /ms at 7.5 ms")
     screen.click("Run")
     screen.status("finished")
     with pump.start(seed=1) as run:

@@ -75,7 +75,7 @@ def test_a_sweep(explorer, pump):
     until(lambda: page.picture.panels)
     expected = pump.sweep({"k2": [0.1, 1]}, 2, seed=1, progress=False)
     slow, fast = page.picture.panels[3].lines
-    assert (slow.label, fast.label) == ("Expulsion rate = 0.1", "Expulsion rate = 1")
+    assert (slow.label, fast.label) == ("Expulsion rate = 0.1 /ms", "Expulsion rate = 1 /ms")
     assert fast.y.tolist() == expected.mean().loc[1.0, "P"].tolist()
     page._kind.value = "At the end"
     twin = page.picture.panels[3].lines[-1]
@@ -84,7 +84,11 @@ def test_a_sweep(explorer, pump):
     explorer._side.sliders[1]._set("k1", 5)
     explorer.wait(120)
     assert "before the last change" in page._message.value
-    assert "sweep" not in exported(explorer)
+    names = exported(explorer)
+    assert names["sweep"].mean().equals(expected.mean())
+    assert names["result"].experiment.values["k1"] == 5
+    rows = table_of(explorer).get_group("mean of 2 runs of the sweep before the last change")
+    np.testing.assert_allclose(rows["P (molecules)"], expected.mean()["P"])
     explorer._main.turn_to("Traces")
 
 
