@@ -167,7 +167,7 @@ class Ensemble:
         Raises
         ------
         ValueError
-            For a concentration of rules alone, which have no volume.
+            For a concentration of rules alone, unless their file gives a volume.
 
         Examples
         --------
@@ -193,7 +193,7 @@ class Ensemble:
         Raises
         ------
         ValueError
-            For a concentration of rules alone, which have no volume.
+            For a concentration of rules alone, unless their file gives a volume.
 
         Examples
         --------
@@ -258,7 +258,7 @@ class Ensemble:
         Raises
         ------
         ValueError
-            For a concentration of rules alone, which have no volume.
+            For a concentration of rules alone, unless their file gives a volume.
 
         Examples
         --------

@@ -24,6 +24,7 @@ from kappanb.experiments.results.statistics import Values
 from kappanb.experiments.running.twin_runs import TwinRuns, check_twin, whole
 from kappanb.language.diagnostics import KappaWarning, suggest
 from kappanb.recordings import Recording, read_recording
+from kappanb.recordings.headers import header_of
 
 INTERRUPTED_NOTE = "the fit was interrupted: these are the best values so far, and have no errors"
 
@@ -246,7 +247,8 @@ def _those_in(recording: pd.DataFrame, columns: Columns, every: Sequence[pd.Data
     """A column that is chosen need be in only one of several recordings."""
 
     def has(each: pd.DataFrame, name: str) -> bool:
-        return name in each.columns or name in each.attrs["headers"].values()
+        words = name, header_of(str(name)).name  # it may add a unit
+        return any(w in each.columns or w in each.attrs["headers"].values() for w in words)
 
     if columns is None or isinstance(columns, str):
         return columns

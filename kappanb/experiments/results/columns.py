@@ -20,7 +20,7 @@ from kappanb.experiments.description.fields import (
 )
 from kappanb.experiments.description.observables import counts
 from kappanb.language.model import program_of
-from kappanb.language.residence import relative_volumes
+from kappanb.language.residence import relative_volumes, steady_values
 from kappanb.language.voxels import Geometry
 
 PER_MM = {"mM": 1.0, "uM": 1000.0, "µM": 1000.0, "μM": 1000.0}
@@ -70,6 +70,7 @@ class ColumnLayout(NamedTuple):
         """Each column's variable, and the volume of its head or segments."""
         variables = recorded_variables(experiment)
         whole = experiment.spine.volume if experiment.spine else sum(self.volumes.values())
+        whole = volume_of_file(experiment) or whole
         known = {
             f"{segment}.{variable}": (variable, volume)
             for segment, volume in self.volumes.items()
@@ -96,7 +97,7 @@ class ColumnLayout(NamedTuple):
             return dict.fromkeys(self.columns, 1.0)
         if units not in PER_MM:
             raise ValueError(f"units must be 'molecules', 'uM' or 'mM', not {units!r}")
-        if not has_membrane(experiment):
+        if not has_volume(experiment):
             raise ValueError(f"rules alone have no volume, so no amounts in {units}")
         own = _volumes(experiment)
         return {
@@ -118,14 +119,30 @@ def has_compartments(experiment: Description) -> bool:
     return bool(experiment.cell or experiment.diffusion or by_voxel)
 
 
+def has_volume(experiment: Description) -> bool:
+    return has_membrane(experiment) or bool(volume_of_file(experiment))
+
+
+def volume_of_file(experiment: Description) -> float | None:
+    """In µm³, of a model in SBML that runs alone. In Kappa, 'vol' only awaits a spine's."""
+    program = program_of(experiment.model)
+    if has_membrane(experiment) or program.volume is None:
+        return None
+    volume = steady_values(program, _driven(experiment)).get("vol", 0.0)
+    return volume if 0 < volume < math.inf else None
+
+
+def _driven(experiment: Description) -> list[str]:
+    return [name for group, name in drivers_of(experiment) if group == VARIABLES]
+
+
 def _counts(experiment: Description) -> frozenset[str]:
     return counts(experiment.model).union(program_of(experiment.model).voxel_variables)
 
 
 def _volumes(experiment: Description) -> dict[str, float]:
     """For each count that has a concentration, its volume over that of the head or segment."""
-    driven = [name for group, name in drivers_of(experiment) if group == VARIABLES]
-    return relative_volumes(program_of(experiment.model), _counts(experiment), driven)
+    return relative_volumes(program_of(experiment.model), _counts(experiment), _driven(experiment))
 
 
 def check_same_cell(one: ColumnLayout, other: ColumnLayout) -> None:

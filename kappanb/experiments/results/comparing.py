@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from kappanb.experiments.description.fields import Description
-from kappanb.experiments.results.columns import UNCONVERTED, ColumnLayout
+from kappanb.experiments.results.columns import UNCONVERTED, ColumnLayout, volume_of_file
 from kappanb.experiments.results.statistics import Values
 from kappanb.language.diagnostics import suggest
-from kappanb.recordings.headers import UNITS
+from kappanb.recordings.headers import UNITS, header_of
 
 Columns: TypeAlias = Mapping[str, str] | Sequence[str] | str | None
 _NUMBERED = re.compile(r"(.+?)[ _.#-]+(?:(?:trial|sweep|run|rep|roi|cell)[ _.#-]*)?\d+", re.I)
@@ -40,13 +40,14 @@ def compared(
     """What is measured, and the recording's columns that stand for nothing.
 
     `own_units` are those of the experiment's columns. `columns` chooses among the recording's,
-    and as a dict it says what each stands for.
+    and as a dict it says what each stands for. It may add a unit that a header lacks: "ROI (uM)".
     """
     known = [name for name in own_units if name != "t"]
     headers, units = recording.attrs["headers"], recording.attrs["units"]
     found = {name: _variable(name, headers[name], known) for name in recording.columns}
     if columns is not None:
-        found = _chosen(found, headers, known, [columns] if isinstance(columns, str) else columns)
+        columns, units = _with_units([columns] if isinstance(columns, str) else columns, recording)
+        found = _chosen(found, headers, known, columns)
     members: dict[str, list[tuple[str, str]]] = {}
     for name, variable in found.items():
         if variable is not None and recording[name].notna().any():
@@ -73,6 +74,27 @@ def _variable(name: str, header: str, known: list[str]) -> str | None:
         if len(alike) == 1:
             return alike[0]
     return None
+
+
+def _with_units(
+    columns: Mapping[str, str] | Sequence[str], recording: pd.DataFrame
+) -> tuple[Mapping[str, str] | Sequence[str], dict[str, str]]:
+    """The columns without the units that they add, and the recording's units with those."""
+    headers, units, bare = recording.attrs["headers"], dict(recording.attrs["units"]), {}
+    for word in columns:
+        name, unit, _ = header_of(str(word))
+        if word not in (*headers, *headers.values()) and name in headers and unit in UNITS:
+            if units[name] not in ("", unit):
+                raise ValueError(f"the data has '{name}' in {units[name]}, not in {unit}")
+            bare[word], units[name] = name, unit
+    if isinstance(columns, Mapping):
+        return {bare.get(word, word): variable for word, variable in columns.items()}, units
+    return [bare.get(word, word) for word in columns], units
+
+
+def units_for(own: str) -> list[str]:
+    """Those in which there can be data for a column with this unit."""
+    return [unit for unit, (kind, _) in UNITS.items() if kind in _KINDS.get(own, ["ratio"])]
 
 
 def _chosen(
@@ -131,7 +153,7 @@ def factors(
         kind, size = UNITS.get(unit, ("", 1.0))
         found[variable] = 1 / size if own[variable] or kind == "ratio" else 1.0
         if own[variable] and kind == "concentration":
-            if not layout.volumes:
+            if not (layout.volumes or volume_of_file(experiment)):
                 raise ValueError(
                     f"the data has '{variable}' in {unit}, but rules alone have no volume. "
                     "Compare it with an %obs that computes the concentration"

@@ -95,7 +95,7 @@ class PairedTraces:
         Raises
         ------
         ValueError
-            For a concentration of rules alone, which have no volume.
+            For a concentration of rules alone, unless their file gives a volume.
 
         Examples
         --------
@@ -122,7 +122,7 @@ class PairedTraces:
         Raises
         ------
         ValueError
-            For a concentration of rules alone, which have no volume.
+            For a concentration of rules alone, unless their file gives a volume.
 
         Examples
         --------
