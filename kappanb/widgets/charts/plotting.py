@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from kappanb.experiments.results.comparing import Columns
+from kappanb.widgets.charts.recorded import PanelColumns
 from kappanb.widgets.charts.subjects import picture_of
 from kappanb.widgets.charts.trace_charts import TraceCharts
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def plot(
     data: Any = None,
     /,
-    columns: Columns = None,
+    columns: PanelColumns = None,
     *,
     units: str = "molecules",
     at: float | None = None,
@@ -34,7 +34,7 @@ def plot(
         Several share their panels, and are labelled by their keys or by what differs.
     columns : list of str, or dict of str to str, optional
         A panel for each; by default the first six. A dict says on which panel each column of
-        a recording goes, as in {"ROI 1": "dFF"}.
+        a recording goes, as in {"ROI 1": "dFF"}; in a list it stands beside other panels.
     units : {"molecules", "uM", "mM"}
         Of the observables that are counts.
     at : float, optional
@@ -79,7 +79,7 @@ def plot(
 def figure(
     data: Any = None,
     /,
-    columns: Columns = None,
+    columns: PanelColumns = None,
     *,
     units: str = "molecules",
     at: float | None = None,
@@ -96,7 +96,7 @@ def figure(
         Several share their panels, and are labelled by their keys or by what differs.
     columns : list of str, or dict of str to str, optional
         A panel for each; by default the first six. A dict says on which panel each column of
-        a recording goes, as in {"ROI 1": "dFF"}.
+        a recording goes, as in {"ROI 1": "dFF"}; in a list it stands beside other panels.
     units : {"molecules", "uM", "mM"}
         Of the observables that are counts.
     at : float, optional

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ from kappanb.widgets.charts.panels import (
     colour_of,
 )
 
+PanelColumns: TypeAlias = Columns | Sequence[str | Mapping[str, str]]
 DATA = Style(INK, "points")
 RESIDUAL_SHARE = 0.5  # of a panel's height
 
@@ -134,6 +136,17 @@ def _unit_of(fit: FitData, rows: pd.DataFrame, units: str) -> str:
     return str(unit_of(units) if is_count and units != "molecules" else given)
 
 
-def panels_for(columns: Columns) -> Sequence[str] | str | None:
+def entries_of(columns: PanelColumns) -> Sequence[str | Mapping[str, str]]:
+    return [columns] if isinstance(columns, str | Mapping) else () if columns is None else columns
+
+
+def panels_for(columns: PanelColumns) -> list[str] | None:
     """A dict says what each column of the data stands for, and so names the panels too."""
-    return list(dict.fromkeys(columns.values())) if isinstance(columns, Mapping) else columns
+    named = (each.values() if isinstance(each, Mapping) else [each] for each in entries_of(columns))
+    return None if columns is None else list(dict.fromkeys(itertools.chain(*named)))
+
+
+def pairs_in(columns: PanelColumns) -> dict[str, str] | None:
+    """Without a dict, the data's columns go by their names."""
+    dicts = [each for each in entries_of(columns) if isinstance(each, Mapping)]
+    return {name: panel for each in dicts for name, panel in each.items()} if dicts else None

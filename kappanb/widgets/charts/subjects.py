@@ -11,19 +11,19 @@ import pandas as pd
 from kappanb.experiments.ensemble import Ensemble, Sweep
 from kappanb.experiments.fitting.outcome import Fit, data_of_fit
 from kappanb.experiments.result import Result
-from kappanb.experiments.results.comparing import Columns
 from kappanb.experiments.results.measurements import Measurements
 from kappanb.widgets.charts import recorded, several
 from kappanb.widgets.charts.columns import MOST_PANELS, chosen
 from kappanb.widgets.charts.measurements import of_measurements
 from kappanb.widgets.charts.panels import MOST_MEMBERS, TIME, Line, Panel, Picture, member, picture
+from kappanb.widgets.charts.recorded import PanelColumns
 
 _OF_SENSITIVITY = {"parameter", "variable", "t", "sensitivity"}
 
 
 def picture_of(
     subject: Any,
-    columns: Columns = None,
+    columns: PanelColumns = None,
     units: str = "molecules",
     at: float | None = None,
     statistic: str = "mean",
@@ -44,8 +44,7 @@ def picture_of(
     is_trace = isinstance(subject, Result | Ensemble | pd.DataFrame) and shown.axis == TIME
     if not is_trace or _is_sensitivity(subject):
         raise ValueError("data goes beside traces in time: a result, an ensemble or a frame")
-    renamed = columns if isinstance(columns, Mapping) else None
-    measured = recorded.measured_in(subject, data, units, renamed, time_units)
+    measured = recorded.measured_in(subject, data, units, recorded.pairs_in(columns), time_units)
     names, wanted = [panel.name for panel in shown.panels], [m.variable for m in measured]
     if columns is None and not set(wanted) <= set(names):
         names = list(dict.fromkeys([*wanted, *names]))[: max(MOST_PANELS, len(wanted))]
@@ -70,7 +69,7 @@ def _alone(
 
 
 def _of_several(
-    subjects: Mapping[Any, Any], columns: Columns, data: Any, options: dict[str, Any]
+    subjects: Mapping[Any, Any], columns: PanelColumns, data: Any, options: dict[str, Any]
 ) -> Picture:
     """Data in a dict goes with the subject of its key. Any other is drawn once."""
     if not 0 < len(subjects) <= MOST_MEMBERS:
@@ -78,8 +77,7 @@ def _of_several(
     own = data if isinstance(data, Mapping) else {}
     for key in own.keys() - subjects.keys():
         raise ValueError(f"there is data for {key!r}, but no result")
-    wanted = recorded.panels_for(columns)
-    names = [wanted] if isinstance(wanted, str) else wanted
+    names = recorded.panels_for(columns)
     pictures = {
         str(key): picture_of(each, _had_by(each, columns, options), data=own.get(key), **options)
         for key, each in subjects.items()
@@ -89,24 +87,21 @@ def _of_several(
         picture_of(next(iter(subjects.values())), columns, **options)  # which names the near one
     if data is None or own:
         return shown
-    first, renamed = (
-        next(iter(subjects.values())),
-        columns if isinstance(columns, Mapping) else None,
-    )
+    first, renamed = next(iter(subjects.values())), recorded.pairs_in(columns)
     picture_of(first, renamed, data=data, **options)  # which refuses what has no place for data
     measured = recorded.measured_in(first, data, options["units"], renamed, options["time_units"])
     return recorded.with_data(shown, measured)
 
 
-def _had_by(subject: Any, columns: Columns, options: dict[str, Any]) -> Columns:
+def _had_by(subject: Any, columns: PanelColumns, options: dict[str, Any]) -> PanelColumns:
     """Results of different models need not all have each column."""
     if columns is None or isinstance(columns, Mapping):
         return columns
     had = []
-    for name in [columns] if isinstance(columns, str) else columns:
+    for entry in recorded.entries_of(columns):
         with contextlib.suppress(ValueError):
-            picture_of(subject, [name], **options)
-            had.append(name)
+            picture_of(subject, [entry], **options)
+            had.append(entry)
     return had
 
 

@@ -12,12 +12,12 @@ from typing import Any
 import bqplot as bq
 import ipywidgets as w
 
-from kappanb.experiments.results.comparing import Columns
 from kappanb.widgets import parts
 from kappanb.widgets.charts.marks import AXIS_HEIGHT, Chart, colour, height_of_lanes
 from kappanb.widgets.charts.panels import BAND_OPACITY, HeatMap, Panel, Picture, Style
 from kappanb.widgets.charts.pointer import Pointer, values_at
 from kappanb.widgets.charts.quantities import of_time
+from kappanb.widgets.charts.recorded import PanelColumns
 from kappanb.widgets.charts.room import Room, arranged
 from kappanb.widgets.charts.still import Still
 from kappanb.widgets.charts.subjects import picture_of
@@ -81,7 +81,7 @@ class TraceCharts(w.VBox):
         """The bqplot figure of each panel."""
         return [chart.figure for chart in self._charts]
 
-    def show(self, data: Any = None, /, columns: Columns = None, **options: Any) -> None:
+    def show(self, data: Any = None, /, columns: PanelColumns = None, **options: Any) -> None:
         """Draw other data in the same place.
 
         Parameters

@@ -23,6 +23,8 @@ from kappanb.widgets.controls.spine_drawing import DRAWING_WIDTH, HEIGHT, Box, b
 
 MOST_KINDS = 4
 MOST_DOTS = 500  # of one kind; beyond, a dot is several molecules
+SMALLEST_DOT, LARGEST_DOT = 1.8, 3.6  # px across
+MOST_COVER = 0.4  # the area of a part's dots over its own, at their most
 
 
 class Census:
@@ -46,10 +48,27 @@ class Census:
             columns = [layout.column(label, name) for label in self.compartments]
             at = np.array([places.get(column, -1) for column in columns])
             self.counts[name] = np.where(at >= 0, table[:, at], 0.0)  # not each voxel counts each
-        self.per_dot = {
-            name: _per_dot(float(np.nansum(np.nan_to_num(each, posinf=0.0), axis=1).max()))
-            for name, each in self.counts.items()
+        self.per_dot, self.dot_size = self._dots_that_fit()
+
+    def _dots_that_fit(self) -> tuple[dict[str, int], float]:
+        """In a crowded part they shrink, and then the commonest kind has more to a dot."""
+        known = {name: np.nan_to_num(each, posinf=0.0) for name, each in self.counts.items()}
+        per_dot = {
+            name: _round_up(each.sum(axis=1).max() / MOST_DOTS) for name, each in known.items()
         }
+        if not (self.spine and known):
+            return per_dot, LARGEST_DOT
+        boxes = boxes_of(self.spine)[0]
+        homes = np.array([_part_of(label, boxes) for label in self.compartments])
+        shares = np.array([(homes == p) / (box.width * box.height) for p, box in boxes.items()])
+        densities = {name: each @ shares.T for name, each in known.items()}  # times by parts
+        while True:
+            dots = {name: each / per_dot[name] for name, each in densities.items()}
+            densest = max(float(np.sum(list(dots.values()), axis=0).max()), 1e-9)
+            if (size := math.sqrt(MOST_COVER / densest * 4 / math.pi)) >= SMALLEST_DOT:
+                return per_dot, min(size, LARGEST_DOT)
+            commonest = max(dots, key=lambda name: dots[name].max())
+            per_dot[commonest] = _round_up(1.5 * per_dot[commonest])
 
     def at(self, t: float | None) -> tuple[float, dict[str, NDArray[np.float64]]]:
         """At the nearest sample, whose time is given too; or at the last."""
@@ -77,7 +96,7 @@ class MoleculeDrawing(w.HTML):
         dots = []
         for kind in np.argsort([-each.sum() for each in found.values()]).tolist():
             name = list(found)[kind]  # the rare ones last, so that they lie on top
-            dots.append(_dots(kind, found[name] / census.per_dot[name], slices))
+            dots.append(_dots(kind, found[name] / census.per_dot[name], slices, census.dot_size))
         table = _table(census, found, homes, t, names)
         if census.diffuses and "dendrite" in boxes and "dendrite" not in homes:
             dots.append(
@@ -87,9 +106,9 @@ class MoleculeDrawing(w.HTML):
         self.value = drawn(spine, _borders(slices, homes) + "".join(dots)) + table
 
 
-def _per_dot(most: float) -> int:
-    power: int = 10 ** math.floor(math.log10(max(most / MOST_DOTS, 1)))
-    return next(n * power for n in (1, 2, 5, 10) if most <= MOST_DOTS * n * power)
+def _round_up(least: float) -> int:
+    power: int = 10 ** math.floor(math.log10(max(least, 1)))
+    return next(n * power for n in (1, 2, 5, 10) if least <= n * power)
 
 
 def _part_of(label: str, boxes: Mapping[str, Box]) -> str:
@@ -125,7 +144,7 @@ def _places(kind: int, compartment: int) -> NDArray[np.float64]:
     return np.random.default_rng([kind, compartment]).random((MOST_DOTS, 2))
 
 
-def _dots(kind: int, amounts: NDArray[np.float64], slices: list[Box]) -> str:
+def _dots(kind: int, amounts: NDArray[np.float64], slices: list[Box], width: float) -> str:
     """Of a compartment that runs out of the picture, the share that is in it."""
     moves = []
     for number, (amount, box) in enumerate(zip(amounts, slices, strict=True)):
@@ -138,7 +157,7 @@ def _dots(kind: int, amounts: NDArray[np.float64], slices: list[Box]) -> str:
         moves += [f"M{x:.1f} {y:.1f}h0" for x, y in places.tolist()]
     return (
         f'<path class="kn-dots" d="{"".join(moves)}" stroke="{colour_of(kind)}" '
-        'stroke-width="3.6" stroke-linecap="round"/>'
+        f'stroke-width="{width:.2f}" stroke-linecap="round"/>'
     )
 
 

@@ -13,7 +13,9 @@ from kappanb.widgets.charts.panels import GREY, ORANGE
 
 WIDTH, HEIGHT, MARGIN = 330, 190, 5
 DRAWING_WIDTH = 210
-SMALLEST_VIEW = 1.0  # µm, so that a small head is drawn small
+SMALLEST_FULL = (
+    1.0  # µm. A smaller spine is drawn smaller, but by less, to leave room for its dots.
+)
 DENDRITE_SHOWN = 0.5  # of the height of what stands on it
 
 
@@ -93,7 +95,8 @@ def boxes_of(spine: Spine) -> tuple[dict[str, Box], float]:
     if spine.dendrite:
         sizes["dendrite"] = spine.dendrite.length, spine.dendrite.diameter
         tall += min(spine.dendrite.diameter, DENDRITE_SHOWN * tall)
-    scale = (HEIGHT - 2 * MARGIN) / max(tall, spine.head_diameter, SMALLEST_VIEW)
+    extent = max(tall, spine.head_diameter)
+    scale = (HEIGHT - 2 * MARGIN) / max(extent, SMALLEST_FULL * (extent / SMALLEST_FULL) ** 0.7)
     boxes, top = {}, (HEIGHT - tall * scale) / 2
     for part, (width, height) in sizes.items():
         boxes[part] = Box((DRAWING_WIDTH - width * scale) / 2, top, width * scale, height * scale)

@@ -7,6 +7,7 @@ import html
 import threading
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
@@ -22,6 +23,7 @@ from kappanb.experiments.results.paired import layout_of
 from kappanb.recordings import read_recording
 from kappanb.widgets import parts
 from kappanb.widgets.charts import recorded
+from kappanb.widgets.charts.columns import unit_label
 from kappanb.widgets.controls.input_form import entry
 from kappanb.widgets.explorer.live_ensemble import FRAME_TIME
 from kappanb.widgets.explorer.script import DrawnData
@@ -47,7 +49,8 @@ class DataPage(w.VBox):
         self._file: str | None = None
         self._recording: pd.DataFrame | None = None
         self._picked: dict[str, str] = {}  # by the user: what a column of the data stands for
-        self._columns: dict[str, str] = {}  # all that stand for something
+        self._units: dict[str, str] = {}  # by the user, where a header has none
+        self._columns: dict[str, str] = {}  # all that stand for something, with those units
         self._measured: tuple[object, list[Measured]] = None, []
         self._fitting: threading.Event | None = None  # set to stop it
         self._fitted: list[str] = []
@@ -72,7 +75,8 @@ class DataPage(w.VBox):
     def load(self, source: Any, file: str | None) -> None:
         self._source = None
         self._time_units.index = 0
-        self._source, self._file, self._picked, self.is_new = source, file, {}, True
+        self._source, self._file, self.is_new = source, file, True
+        self._picked, self._units = {}, {}
         self._read()
 
     def show(self) -> None:
@@ -86,7 +90,7 @@ class DataPage(w.VBox):
             return []
         layout = layout_of(result)
         own = layout.units(result.experiment, "molecules")
-        key = id(recording), own, layout.volumes, units, dict(self._picked)
+        key = id(recording), own, layout.volumes, units, dict(self._picked), dict(self._units)
         if key != self._measured[0]:
             self._measured, before = (key, []), self._columns
             self._match(recording, own)
@@ -104,9 +108,9 @@ class DataPage(w.VBox):
             bare = [
                 each
                 for each, column in self._columns.items()
-                if own[column] == "molecules" and not recording.attrs["units"].get(each)
+                if own[column] == "molecules" and recording.attrs["units"].get(each) == ""
             ]
-            doubt = f"Taken as molecules, for lack of a unit such as (uM): {', '.join(bare)}."
+            doubt = f"Taken as molecules, for lack of a unit: {', '.join(bare)}."
             self._message.say(
                 self.problem or doubt * bool(bare), "error" if self.problem else "warning"
             )
@@ -115,7 +119,9 @@ class DataPage(w.VBox):
     def drawn(self) -> DrawnData | None:
         if self._recording is None or not self._measured[1]:
             return None
-        return DrawnData(self._file, self._columns, self._time_units.value, self._fitted)
+        goes_by_names = all(self._picked.values()) and all(a == b for a, b in self._columns.items())
+        given = self._columns, goes_by_names, self._time_units.value, self._fitted
+        return DrawnData(self._file, *given)
 
     def cancel(self) -> None:
         if fitting := self._fitting:
@@ -149,25 +155,39 @@ class DataPage(w.VBox):
         self._view.draw()
 
     def _match(self, recording: pd.DataFrame, own: Mapping[str, str]) -> None:
-        known, self._columns = [name for name in own if name != "t"], {}
+        known, columns = [name for name in own if name != "t"], {}
         for name in recording.columns:
             if (picked := self._picked.get(name)) in known:
-                self._columns[name] = str(picked)
+                columns[name] = str(picked)
             elif picked != "":
                 with contextlib.suppress(ValueError):
                     [found], _ = comparing.compared(recording[[name]], own)
-                    self._columns[name] = found.variable
-        options = [("nothing", ""), *((name, name) for name in known)]
-        menus = [
-            entry(w.Dropdown(options=options, value=self._columns.get(name, "")), f"{name} is")
-            for name in recording.columns[:MOST_MENUS]
-        ]
-        for name, menu in zip(recording.columns, menus, strict=False):
-            parts.on_value(menu, lambda chosen, name=name: self._pick(name, chosen))  # type: ignore[misc]
+                    columns[name] = found.variable
+        self._units = {
+            name: unit
+            for name, unit in self._units.items()
+            if name in columns and unit in comparing.units_for(own[columns[name]])
+        }
+        self._columns = {
+            f"{name} ({self._units[name]})" if name in self._units else name: variable
+            for name, variable in columns.items()
+        }
+        variables = [("nothing", ""), *((self._view.title_of(name), name) for name in known)]
+        menus = []
+        for name in recording.columns[:MOST_MENUS]:
+            pick = partial(self._pick, self._picked, name)
+            menus.append(_menu(f"{name} is", variables, columns.get(name, ""), pick))
+            if name in columns and not recording.attrs["units"][name]:
+                units = [
+                    (unit_label(unit), unit) for unit in comparing.units_for(own[columns[name]])
+                ]
+                options = [("no stated unit", ""), *units]
+                pick = partial(self._pick, self._units, name)
+                menus.append(_menu(f"{name} is in", options, self._units.get(name, ""), pick))
         parts.replace_children(self._menus, menus)
 
-    def _pick(self, name: str, variable: str) -> None:
-        self._picked[name] = variable
+    def _pick(self, choices: dict[str, str], name: str, chosen: str) -> None:
+        choices[name] = chosen
         self._view.draw()
 
     def _on_button(self) -> None:
@@ -210,6 +230,12 @@ class DataPage(w.VBox):
             self._notes.say(f"The fit failed: {error}", "error")
         finally:
             self._fitting, self._button.description = None, "Fit"
+
+
+def _menu(
+    label: str, options: list[tuple[str, str]], value: str, pick: Callable[[str], None]
+) -> w.Dropdown:
+    return parts.on_value(entry(w.Dropdown(options=options, value=value), label), pick)
 
 
 def _table(fit: Fit, plain: Mapping[str, str]) -> str:

@@ -26,7 +26,8 @@ MOST_POINTS = 5000  # of a waveform that are written out
 
 class DrawnData(NamedTuple):
     file: str | None  # None for a frame
-    columns: Mapping[str, str]
+    columns: Mapping[str, str]  # what each stands for
+    goes_by_names: bool  # so that those need not be said
     time_units: str | None
     fitted: Sequence[str]
 
@@ -74,13 +75,17 @@ def script(result: Result, examples: Examples, extras: Extras | None = None) -> 
         if data.fitted:
             given = f"{list(data.fitted)!r}, columns={_code(data.columns)}{timed}"
             lines.append(f"fit = kn.fit(experiment, data, {given}, seed={result.seed})")
-        if any(name != variable for name, variable in data.columns.items()):
-            lines.append(f"all_panels = kn.plot({shown}{columns}{options})")
-            columns = f", {_code(data.columns)}"  # which names the panels too
-        options += f", data=data{timed}"
+        if set(data.columns.values()) & set(extras.columns):
+            options += f", data=data{timed}"
+            if not data.goes_by_names:
+                columns = f", {[_with_data(panel, data) for panel in extras.columns]!r}"
     lines.append(f"kn.plot({shown}{columns}{options})")
     imports = ["import numpy as np"] * any("np.array(" in line for line in lines)
     return "\n".join([*imports, "import kappanb as kn", "", *lines, ""])
+
+
+def _with_data(panel: str, data: DrawnData) -> str | dict[str, str]:
+    return {name: panel for name, variable in data.columns.items() if variable == panel} or panel
 
 
 def _job(ensemble: Ensemble, experiment: Experiment) -> str:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 from kappanb import examples
 from kappanb.experiments.description.fields import Description
-from kappanb.language.model import language_name, origin_of
+from kappanb.language.model import Model, language_name, origin_of, program_of
 
-LONGEST_SENTENCE = 200  # letters
+LONGEST_TITLE, LONGEST_SENTENCE = 70, 200  # letters
+_NAMED = "From SBML: "
 _COMMENT = re.compile(r"(?:[ \t]*(?://|#)[^\n]*\n)+")
 
 
@@ -154,9 +155,20 @@ def story_of(experiment: Description) -> Story:
             return story._replace(title=f"{story.title}, edited", sentence=_outline(experiment))
     if not (model.agents or model.observables):
         return Story("A new model", "Write its rules under Rules, then add the rest under Setup.")
-    file = PurePath(origin_of(model).sources[0].name)
-    title = file.stem.replace("_", " ") if file.suffix else "Your model"
-    return Story(title, " ".join(filter(None, [_opening(model.text), _outline(experiment)])))
+    sentences = filter(None, [_opening(model.text), _outline(experiment)])
+    return Story(_title(model), " ".join(sentences))
+
+
+def _title(model: Model) -> str:
+    """Its own name, which only SBML has, or else its file's."""
+    file = origin_of(model).sources[0].name
+    for note in program_of(model).notes:
+        if note.startswith(_NAMED) and (name := note.removeprefix(_NAMED).strip()) not in (
+            "",
+            file,
+        ):
+            return name if len(name) <= LONGEST_TITLE else f"{name[: LONGEST_TITLE - 1]}…"
+    return PurePath(file).stem.replace("_", " ") if PurePath(file).suffix else "Your model"
 
 
 @functools.cache

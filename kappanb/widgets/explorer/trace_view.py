@@ -9,9 +9,10 @@ from functools import partial
 
 import ipywidgets as w
 
-from kappanb.experiments.description.fields import Description, has_membrane
+from kappanb.experiments.description.fields import Description
 from kappanb.experiments.ensemble import Ensemble, data_of
 from kappanb.experiments.result import Result
+from kappanb.experiments.results.columns import has_volume, volume_of_file
 from kappanb.experiments.results.comparing import Measured
 from kappanb.experiments.results.paired import first_trace, layout_of
 from kappanb.widgets import parts
@@ -48,6 +49,7 @@ class TraceView(w.VBox):
         self._wanted: list[str] = []
         self._awaited: str | None = None  # the text of a model whose panels are yet to be chosen
         self._offered: dict[str, str] = {}  # the columns, with their chips' words
+        self._is_of_file = False  # the volume of the model that was opened last
         self._lock = threading.RLock()
         self.charts = PictureCharts(height=CHARTS_HEIGHT)
         self.charts.fit_to_room()
@@ -90,9 +92,7 @@ class TraceView(w.VBox):
             first = [name for name in self._wanted if name in (*own, *layout_of(result).columns)]
             plain = wording.of_columns(result.experiment, self.names)
             self._offer({n: plain.get(n, n) for n in [*first, *own]}, is_another)
-            self.units.disabled = not has_membrane(result.experiment)
-            if self.units.disabled:
-                self.units.value = "molecules"
+            self._offer_units(result.experiment, is_another)
             self.result = result
             self.draw()
 
@@ -159,7 +159,7 @@ class TraceView(w.VBox):
         self._on_draw()
 
     def units_of(self, data: Result | Ensemble) -> str:
-        return str(self.units.value) if has_membrane(data.experiment) else "molecules"
+        return str(self.units.value) if has_volume(data.experiment) else "molecules"
 
     def _offer(self, columns: dict[str, str], is_another: bool) -> None:
         """Panels stay through an edit of the rules, and a new observable joins them."""
@@ -177,6 +177,16 @@ class TraceView(w.VBox):
             parts.on_value(parts.styled(chip, "chip"), lambda _: self.draw())
         self._offered = columns
         parts.replace_children(self._chips, chips)
+
+    def _offer_units(self, experiment: Description, is_another: bool) -> None:
+        """A file with volumes of its own is written in concentrations, and so opens in them."""
+        if is_another:
+            was_of_file, self._is_of_file = self._is_of_file, bool(volume_of_file(experiment))
+            if was_of_file or self._is_of_file:
+                self.units.value = "uM" if self._is_of_file else "molecules"
+        self.units.disabled = not has_volume(experiment)
+        if self.units.disabled:
+            self.units.value = "molecules"
 
     def _offer_times(self, ensemble: Ensemble) -> None:
         experiment = ensemble.experiment

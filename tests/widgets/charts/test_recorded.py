@@ -6,6 +6,7 @@ import pytest
 
 import kappanb as kn
 from tests.experiments.fitting.synthetic import alone, decay, fit
+from tests.language.sbml import files
 from tests.widgets.charts.test_plots import lines
 
 
@@ -25,6 +26,31 @@ def test_data_is_drawn_in_the_panels_units(thin):
     assert axes.get_xlim() == (0, 40)
     with pytest.raises(ValueError, match="a volume to convert by"):
         kn.plot(result.noisy, {"ROI": "ca"}, data=data, time_units="s")
+
+
+def test_pairs_stand_among_other_panels_and_may_give_a_unit(thin):
+    result, data = thin.run(seed=1), pd.DataFrame({"t": [1, 2], "ROI": [5, 7], "v": [0, 0]})
+    columns = ["v", {"ROI (nM)": "ca"}]
+    for subject in (result, {"one": result, "other": result}):
+        charts = kn.plot(subject, columns, units="uM", data=data)
+        assert "data" not in lines(charts)
+        assert lines(charts, 1)["data"].y == pytest.approx([0.005, 0.007])
+    with pytest.raises(ValueError, match="'ROI' in uM, not in nM"):
+        kn.plot(result, columns, data=data.rename(columns={"ROI": "ROI (uM)"}))
+
+
+def test_a_file_alone_converts_by_its_own_volume():
+    decaying = [files.dissolved("A", 1e-5)], [files.reaction("r", "A ->", "k * cell * A")], {"k": 1}
+    model = files.read(files.sbml(*decaying, substance="mole")).with_values({"vol": 0.1})
+    experiment = kn.Experiment(model, spine=None, duration=1000, every=250)
+    sweep = experiment.sweep({"vol": [0.1, 1]}, 1, seed=1, progress=False)
+    assert lines(kn.plot(sweep, units="uM", at=0))["deterministic"].y == pytest.approx([10, 10])
+    t = np.arange(0.0, 1001, 250)
+    data = pd.DataFrame({"t": t, "ROI": 10_000 * np.exp(-2 * t / 1000)})
+    found = fit(experiment, data, ["k"], columns={"ROI (nM)": "A"})
+    assert found.values["k"] == pytest.approx(2, rel=1e-3)
+    with pytest.raises(ValueError, match="no volume"):
+        kn.plot(kn.Experiment(files.read(files.DECAY), spine=None).run(seed=1), units="uM")
 
 
 def test_the_first_argument_can_still_be_named():

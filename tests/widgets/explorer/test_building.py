@@ -16,6 +16,7 @@ from kappanb.widgets.controls.setup import Item
 from kappanb.widgets.explorer import script, stories
 from kappanb.widgets.explorer.side import Side
 from tests.helpers import model
+from tests.language.sbml import files
 
 pytestmark = pytest.mark.filterwarnings("ignore::kappanb.KappaWarning")
 BUFFER = """%agent: ca(x) %agent: B(x)
@@ -49,8 +50,8 @@ def write(side, text):
     side.editor._apply()
 
 
-def upload(side, **files):
-    side.editor._on_upload({name.replace("_", "."): text.encode() for name, text in files.items()})
+def upload(side, **texts):
+    side.editor._on_upload({name.replace("_", "."): text.encode() for name, text in texts.items()})
     side.editor._timer.cancel()
 
 
@@ -127,6 +128,25 @@ def test_undo_brings_back_even_a_text_with_a_fault(pump):
     side.travel(back=False)
     assert side.story.title == "Spike timing"
     side.editor.close()
+
+
+def test_a_model_in_bngl_is_said_to_keep_its_counts_as_it_enters_a_spine():
+    side = side_of(kn.Experiment(model("%init: 1 A()"), spine=None))
+    side.change(side.setup.changed(spine=kn.Spine()), "the spine")
+    assert side.note == ""
+    upload(side, slow_bngl=BNGL)
+    side.change(side.setup.changed(spine=kn.Spine()), "the spine")
+    assert "BNGL keeps its counts in any spine" in side.note
+    side.change(side.setup.changed(duration=5), "the duration")
+    assert side.note == ""
+
+
+def test_a_model_without_a_name_is_titled_by_its_file():
+    side = side_of(kn.Experiment(model("%init: 1 A()"), spine=None))
+    upload(side, decay_xml=files.DECAY)
+    assert side.story.title == "decay"
+    upload(side, decay_xml=files.DECAY.replace("<model ", f'<model name="{"long " * 99}" '))
+    assert side.story.title.startswith("long long") and len(side.story.title) < 80
 
 
 def test_uploads_of_several_files_and_other_languages(pump):

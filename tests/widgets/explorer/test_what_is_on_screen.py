@@ -10,8 +10,12 @@ import pytest
 
 import kappanb as kn
 from kappanb.widgets.controls.molecules import Census, MoleculeDrawing
+from kappanb.widgets.controls.spine_drawing import boxes_of
+from kappanb.widgets.explorer import pins
 from kappanb.widgets.explorer.protocol import protocol
 from tests.helpers import model, until
+from tests.language.sbml import files
+from tests.widgets.charts.test_plots import lines
 
 
 @pytest.fixture(scope="module")
@@ -119,9 +123,20 @@ def test_data_is_drawn_and_fitted(pump, tmp_path):
         assert explorer.wait(120).experiment.values["k2"] == pytest.approx(0.25, rel=1e-3)
         names = exported(explorer)
         assert names["fit"].values["k2"] == pytest.approx(0.25, rel=1e-3)
-        assert len(names["all_panels"].figures) == 2
+        assert ">Expulsion rate<" in page._outcome.value
         explorer._header._undo.click()
         assert explorer.experiment == pump
+        explorer.wait(120)
+        page._menus.children[1].label = "nM"
+        [points] = [line for line in explorer._view.picture.panels[1].lines if line.label == "data"]
+        np.testing.assert_allclose(points.y, truth * 1e-6 * pump.spine.molecules_per_mM)
+        assert page._message.value == ""
+        page._fitted = []
+        *code, last = explorer._side.page("Save")._script().splitlines()
+        assert "kn.plot" not in "".join(code)
+        exec("\n".join([*code, f"charts = {last}"]), names := {})
+        assert list(lines(names["charts"])) == ["noisy", "deterministic"]
+        assert lines(names["charts"], 1)["data"].y.tolist() == points.y.tolist()
     with pytest.raises(ValueError, match="no column of times"):
         kn.Explorer(pump, data=pd.DataFrame({"a": [1.0]}, pd.Index([1], name="b")))
 
@@ -131,6 +146,49 @@ def test_a_mean_stands_in_for_a_twin_that_cannot_be_had(explorer):
     explorer.experiment = experiment = kn.Experiment(chains, spine=None, mean_of=3)
     assert explorer.wait(120).mean.equals(experiment.run(seed=1).mean)
     assert explorer._message.value == ""
+
+
+def test_a_file_with_a_volume_opens_in_micromolar_and_its_twin_runs_alone(explorer, pump):
+    decay = [files.dissolved("A", 1e-5)], [files.reaction("r", "A ->", "cell * A")]
+    text = files.sbml(*decay, substance="mole").replace("<model ", '<model name="First order" ')
+    explorer.experiment = files.read(text)
+    with pytest.raises(RuntimeError, match="too many molecules"):
+        explorer.wait(120)
+    assert "First order" in explorer._header._title.value
+    assert explorer._twin_offer.layout.display is None
+    explorer._twin_offer.click()
+    assert explorer.wait(120).noisy is None
+    assert explorer._twin_offer.layout.display == "none"
+    [panel] = explorer._view.picture.panels
+    [twin] = panel.lines
+    assert (panel.unit, explorer._view.units.disabled) == ("µM", False)
+    np.testing.assert_allclose(twin.y, 10 * np.exp(-twin.x / 1000), atol=1e-4)
+    assert table_of(explorer).get_group("deterministic")["A (uM)"].iloc[0] == pytest.approx(10)
+    explorer.experiment = pump
+    explorer._toolbar.engine.value = "stochastic"
+    explorer.wait(120)
+    assert explorer._view.units.value == "molecules"
+
+
+def test_a_pin_names_a_change_within_its_run_plainly(pump):
+    with pump.start(seed=1) as run:
+        run.advance(1)
+        run.set("pulse.stop", 20_000)
+        run.advance(1)
+    changed = kn.Result(pump, 1, "stochastic", run.frame, None)
+    labels = pins.labels([changed], pump.run(seed=1, twin=False), {})
+    assert labels == ["Pulse stop = 20 s at 1 ms"]
+
+
+@pytest.mark.parametrize(("diameter", "length", "has_each"), [(0.2, 0.1, True), (0.03, 2, False)])
+def test_dots_do_not_fill_a_small_head(diameter, length, has_each):
+    spine, rules = kn.Spine(diameter, length), model("%init: 378 A() %obs: 'A' |A()|")
+    census = Census(kn.Experiment(rules, spine=spine, duration=1).run(seed=1, twin=False), ["A"])
+    (drawing := MoleculeDrawing()).show(spine, census, 0, {})
+    head, dots = boxes_of(spine)[0]["head"], drawing.value.count("h0")
+    assert dots == round(378 / census.per_dot["A"])
+    assert (dots == 378) == has_each
+    assert dots * np.pi * census.dot_size**2 / 4 < 0.41 * head.width * head.height
 
 
 def test_the_protocol_has_the_spikes_that_the_run_gets():
