@@ -12,7 +12,8 @@ from playwright.sync_api import expect
 
 import kappanb as kn
 from kappanb.experiments.results.paired import traces_of
-from kappanb.widgets.charts.panels import picture
+from kappanb.widgets.charts.panels import Panel, picture
+from kappanb.widgets.charts.room import arranged
 from tests.engines.test_network import POLYMER
 from tests.helpers import descendants, is_alive, model, until
 from tests.widgets import browser
@@ -43,6 +44,11 @@ def screen(opened, pump):
     opened.click("Text")
     opened.click("Calcium pump")
     opened.click("Spine")
+    expect(opened.root.locator(".kn-wide")).to_have_count(0)
+    # Until the panels are arranged for the room that the editor has left
+    size = opened.root.locator(".kn-stack").evaluate("e => [e.offsetWidth, e.offsetHeight]")
+    contents = [Panel("", "", [])] * 4 + [Panel("", "", [], lanes=["pulse"])]
+    expect(opened.root.locator(".kn-lanes")).to_have_count(len(arranged(contents, size)))
     shows(opened, pump.run(seed=1))
     opened.status("finished at 30 ms")
     return opened
@@ -322,8 +328,12 @@ def test_a_buffer_with_bursts_is_built_from_an_empty_page(screen):
     assert exported.deterministic.equals(expected.deterministic)
     for panel, column in enumerate(["v", "ica", "free", "bound"]):
         shows(screen, exported, panel, column)
-    [ticks] = screen.page.evaluate(browser.PLOTTED)[4].values()
-    assert [t for t, height in ticks if height > 0.5] == train.spikes(150).tolist()
+
+    def spikes():
+        lanes = screen.page.evaluate(browser.PLOTTED)[-1:]
+        return [t for each in lanes for line in each.values() for t, y in line if y > 0.5]
+
+    until(lambda: spikes() == train.spikes(150).tolist())
 
 
 def test_the_drawing_follows_the_pointer(screen, thin):
