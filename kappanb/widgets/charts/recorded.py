@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,19 @@ from kappanb.experiments.results.paired import first_trace, layout_of
 from kappanb.recordings import read_recording
 from kappanb.recordings.headers import UNITS, unit_of
 from kappanb.widgets.charts.columns import chosen, unit_label
-from kappanb.widgets.charts.panels import BLUE, GREY, INK, Line, Panel, Picture, Style, colour_of
+from kappanb.widgets.charts.panels import (
+    BLUE,
+    GREY,
+    INK,
+    LONE_TWIN,
+    Line,
+    Panel,
+    Picture,
+    Style,
+    colour_of,
+)
 
+PanelColumns: TypeAlias = Columns | Sequence[str | Mapping[str, str]]
 DATA = Style(INK, "points")
 RESIDUAL_SHARE = 0.5  # of a panel's height
 
@@ -70,7 +82,7 @@ def with_data(shown: Picture, measured: Sequence[Measured]) -> Picture:
     for panel in shown.panels:
         lines = list(panel.lines)
         if panel.name in points:
-            under = sum(line.style.dash != "dashed" for line in lines)
+            under = sum(line.style.dash != "dashed" and line.style != LONE_TWIN for line in lines)
             lines.insert(under, points[panel.name])
         panels.append(panel._replace(lines=lines))
     drawn = [points[panel.name].x for panel in panels if panel.name in points]
@@ -124,6 +136,17 @@ def _unit_of(fit: FitData, rows: pd.DataFrame, units: str) -> str:
     return str(unit_of(units) if is_count and units != "molecules" else given)
 
 
-def panels_for(columns: Columns) -> Sequence[str] | str | None:
+def entries_of(columns: PanelColumns) -> Sequence[str | Mapping[str, str]]:
+    return [columns] if isinstance(columns, str | Mapping) else () if columns is None else columns
+
+
+def panels_for(columns: PanelColumns) -> list[str] | None:
     """A dict says what each column of the data stands for, and so names the panels too."""
-    return list(dict.fromkeys(columns.values())) if isinstance(columns, Mapping) else columns
+    named = (each.values() if isinstance(each, Mapping) else [each] for each in entries_of(columns))
+    return None if columns is None else list(dict.fromkeys(itertools.chain(*named)))
+
+
+def pairs_in(columns: PanelColumns) -> dict[str, str] | None:
+    """Without a dict, the data's columns go by their names."""
+    dicts = [each for each in entries_of(columns) if isinstance(each, Mapping)]
+    return {name: panel for each in dicts for name, panel in each.items()} if dicts else None

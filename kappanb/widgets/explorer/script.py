@@ -26,9 +26,16 @@ MOST_POINTS = 5000  # of a waveform that are written out
 
 class DrawnData(NamedTuple):
     file: str | None  # None for a frame
-    columns: Mapping[str, str]
+    columns: Mapping[str, str]  # what each stands for
+    goes_by_names: bool  # so that those need not be said
     time_units: str | None
     fitted: Sequence[str]
+
+
+class DrawnSweep(NamedTuple):
+    sweep: Sweep
+    experiment: Experiment  # as the controls had it
+    is_stale: bool  # they have changed since
 
 
 class Extras(NamedTuple):
@@ -38,13 +45,17 @@ class Extras(NamedTuple):
     units: str = "molecules"
     pins: Mapping[str, Result] = {}
     ensemble: Ensemble | None = None
-    sweep: Sweep | None = None
+    sweep: DrawnSweep | None = None
     data: DrawnData | None = None
 
 
 def script(result: Result, examples: Examples, extras: Extras | None = None) -> str:
     extras = extras or Extras()
     lines, shown = ["shown = {}"] if extras.pins else [], "result"
+    if (swept := extras.sweep) and swept.is_stale:
+        lines.append("# The sweep is of the experiment as it was before the last change.")
+        lines += _with_cell(swept.experiment, examples)
+        lines += [f"sweep = {_job(swept.sweep, swept.experiment)}", ""]
     for label, pin in extras.pins.items():
         lines += [*_run(pin, examples), f"shown[{label!r}] = result", ""]
     lines += _run(result, examples)
@@ -56,21 +67,25 @@ def script(result: Result, examples: Examples, extras: Extras | None = None) -> 
         shown = f"{{{others}'this run': result}}"
     columns = f", {list(extras.columns)!r}" if extras.columns else ""
     options = "" if extras.units == "molecules" else f", units={extras.units!r}"
-    if extras.sweep:
-        lines.append(f"sweep = {_job(extras.sweep, result.experiment)}")
+    if swept and not swept.is_stale:
+        lines.append(f"sweep = {_job(swept.sweep, result.experiment)}")
     if data := extras.data:
         lines.append(f"data = {data.file!r}" if data.file else "# data is the Explorer's frame.")
         timed = f", time_units={data.time_units!r}" if data.time_units else ""
         if data.fitted:
             given = f"{list(data.fitted)!r}, columns={_code(data.columns)}{timed}"
             lines.append(f"fit = kn.fit(experiment, data, {given}, seed={result.seed})")
-        if any(name != variable for name, variable in data.columns.items()):
-            lines.append(f"all_panels = kn.plot({shown}{columns}{options})")
-            columns = f", {_code(data.columns)}"  # which names the panels too
-        options += f", data=data{timed}"
+        if set(data.columns.values()) & set(extras.columns):
+            options += f", data=data{timed}"
+            if not data.goes_by_names:
+                columns = f", {[_with_data(panel, data) for panel in extras.columns]!r}"
     lines.append(f"kn.plot({shown}{columns}{options})")
     imports = ["import numpy as np"] * any("np.array(" in line for line in lines)
     return "\n".join([*imports, "import kappanb as kn", "", *lines, ""])
+
+
+def _with_data(panel: str, data: DrawnData) -> str | dict[str, str]:
+    return {name: panel for name, variable in data.columns.items() if variable == panel} or panel
 
 
 def _job(ensemble: Ensemble, experiment: Experiment) -> str:
@@ -88,12 +103,17 @@ def _engine(engine: str) -> str:
     return "" if engine == "stochastic" else f", engine={engine!r}"
 
 
-def _run(result: Result, examples: Examples) -> list[str]:
-    lines = _experiment(result.experiment, examples)
-    cell = result.experiment.cell and definition_of(result.experiment.cell)
+def _with_cell(experiment: Experiment, examples: Examples) -> list[str]:
+    lines = _experiment(experiment, examples)
+    cell = experiment.cell and definition_of(experiment.cell)
     if cell and (changed := set(cell.values) - set(cell.defaults)):
         values = {f"cell.{name}": value for name, value in sorted(changed)}
         lines.append(f"experiment = experiment.with_values({_code(values)})")
+    return lines
+
+
+def _run(result: Result, examples: Examples) -> list[str]:
+    lines = _with_cell(result.experiment, examples)
     changes = first_trace(result).attrs["changes"]
     if not changes:
         return [*lines, f"result = experiment.run(seed={result.seed}{_engine(result.engine)})"]

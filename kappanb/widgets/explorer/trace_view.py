@@ -9,9 +9,10 @@ from functools import partial
 
 import ipywidgets as w
 
-from kappanb.experiments.description.fields import Description, has_membrane
+from kappanb.experiments.description.fields import Description
 from kappanb.experiments.ensemble import Ensemble, data_of
 from kappanb.experiments.result import Result
+from kappanb.experiments.results.columns import has_volume, volume_of_file
 from kappanb.experiments.results.comparing import Measured
 from kappanb.experiments.results.paired import first_trace, layout_of
 from kappanb.widgets import parts
@@ -19,6 +20,7 @@ from kappanb.widgets.charts import panels, recorded
 from kappanb.widgets.charts.bars import Histogram
 from kappanb.widgets.charts.columns import MOST_PANELS, offered, unit_label
 from kappanb.widgets.charts.panels import Panel, Picture
+from kappanb.widgets.charts.quantities import of_time
 from kappanb.widgets.charts.trace_charts import PictureCharts
 from kappanb.widgets.controls import wording
 from kappanb.widgets.explorer import pins
@@ -47,8 +49,10 @@ class TraceView(w.VBox):
         self._wanted: list[str] = []
         self._awaited: str | None = None  # the text of a model whose panels are yet to be chosen
         self._offered: dict[str, str] = {}  # the columns, with their chips' words
+        self._is_of_file = False  # the volume of the model that was opened last
         self._lock = threading.RLock()
         self.charts = PictureCharts(height=CHARTS_HEIGHT)
+        self.charts.fit_to_room()
         self.units = w.Dropdown(options={"molecules": "molecules", "µM": "uM"}, tooltip="Units")
         self.units.layout.width = "calc(var(--kn-size) * 8.2)"
         self._pin = parts.button("Pin", self._add_pin, "Keep this run in view", "thumb-tack")
@@ -88,9 +92,7 @@ class TraceView(w.VBox):
             first = [name for name in self._wanted if name in (*own, *layout_of(result).columns)]
             plain = wording.of_columns(result.experiment, self.names)
             self._offer({n: plain.get(n, n) for n in [*first, *own]}, is_another)
-            self.units.disabled = not has_membrane(result.experiment)
-            if self.units.disabled:
-                self.units.value = "molecules"
+            self._offer_units(result.experiment, is_another)
             self.result = result
             self.draw()
 
@@ -115,15 +117,13 @@ class TraceView(w.VBox):
                 chip.value = chip.value or name in columns
 
     def titled(self, shown: Picture) -> Picture:
-        def title(name: str) -> str:
-            plain = self._offered.get(name, name)
-            return (
-                plain
-                if name == plain or name.lower() in plain.lower().split()
-                else f"{plain} · {name}"
-            )
+        titled = [panel._replace(title=self.title_of(panel.name)) for panel in shown.panels]
+        return replace(shown, panels=titled)
 
-        return replace(shown, panels=[p._replace(title=title(p.name)) for p in shown.panels])
+    def title_of(self, column: str) -> str:
+        plain = self._offered.get(column, column)
+        says_it = column == plain or column.lower() in plain.lower().split()
+        return plain if says_it else f"{plain} · {column}"
 
     def draw(self) -> None:
         with self._lock:
@@ -144,7 +144,12 @@ class TraceView(w.VBox):
                     self._draw_histogram()
                 shown = shown.beneath(self._band[1])
             shown = self.titled(shown)
-            run = result.experiment, result.seed, first_trace(result).attrs["changes"]
+            changes = first_trace(result).attrs["changes"]
+            shown.moments = [
+                (c["t"], wording.of_value(c["name"], c["value"], result.experiment, self.names))
+                for c in changes
+            ]
+            run = result.experiment, result.seed, changes
             if run != self._protocol[0]:
                 self._protocol = run, protocol(*run)
             if self._protocol[1]:
@@ -154,7 +159,7 @@ class TraceView(w.VBox):
         self._on_draw()
 
     def units_of(self, data: Result | Ensemble) -> str:
-        return str(self.units.value) if has_membrane(data.experiment) else "molecules"
+        return str(self.units.value) if has_volume(data.experiment) else "molecules"
 
     def _offer(self, columns: dict[str, str], is_another: bool) -> None:
         """Panels stay through an edit of the rules, and a new observable joins them."""
@@ -172,6 +177,16 @@ class TraceView(w.VBox):
             parts.on_value(parts.styled(chip, "chip"), lambda _: self.draw())
         self._offered = columns
         parts.replace_children(self._chips, chips)
+
+    def _offer_units(self, experiment: Description, is_another: bool) -> None:
+        """A file with volumes of its own is written in concentrations, and so opens in them."""
+        if is_another:
+            was_of_file, self._is_of_file = self._is_of_file, bool(volume_of_file(experiment))
+            if was_of_file or self._is_of_file:
+                self.units.value = "uM" if self._is_of_file else "molecules"
+        self.units.disabled = not has_volume(experiment)
+        if self.units.disabled:
+            self.units.value = "molecules"
 
     def _offer_times(self, ensemble: Ensemble) -> None:
         experiment = ensemble.experiment
@@ -229,7 +244,7 @@ class TraceView(w.VBox):
             at_t = ensemble.runs[ensemble.runs.index.get_level_values("t") == t]
             runs = data_of(ensemble).converted(at_t, units)
             unit = unit_label(data_of(ensemble).units(units)[name])
-            label = f"{name}{unit and f' ({unit})'} at {wording.of_time(t)}"
+            label = f"{name}{unit and f' ({unit})'} at {of_time(t)}"
             self._histogram.show(runs[name], label)
 
 
