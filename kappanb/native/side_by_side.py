@@ -32,7 +32,7 @@ class SideBySide:
 
 
 def joined(arrays: list[Any]) -> Any:
-    """One array over those of all the things."""
+    """One array over those of all the things, whose sizes must be whole words."""
     first, size = arrays[0], len(arrays[0]) * ctypes.sizeof(arrays[0].item)
     assert not size or all(each.start == first.start + at * size for at, each in enumerate(arrays))
     return type(first)(first.start, len(first) * len(arrays))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import itertools
 import math
 import weakref
@@ -22,7 +23,7 @@ from kappanb.engines.stochastic.kernel import spatial
 from kappanb.engines.stochastic.kernel.members import Carrier, Exit, Member, Mixtures, Move
 from kappanb.engines.stochastic.kernel.state import Stack
 from kappanb.engines.stochastic.tables import new_tree
-from kappanb.native import Int32, Memory, SideBySide, joined
+from kappanb.native import Array, Int32, Memory, SideBySide, joined
 
 AnyTables = CountTables | AgentTables
 
@@ -56,6 +57,8 @@ class StochasticSpace:
             moves=memory.array(Move, _moves(space.plan, tables)),
             first_exits=memory.array(Int32, itertools.accumulate(map(len, exits), initial=0)),
             exits=memory.array(Exit, itertools.chain.from_iterable(exits)),
+            bytes=joined([Array[bool](each.address, ctypes.sizeof(each)) for each in mixtures]),
+            transitions=joined([each.transitions for each in mixtures]),
             weights=joined([each.tree.weight for each in mixtures]),
             before=joined([each.tree.before for each in mixtures]),
             matches=joined([each.matches for each in mixtures]),

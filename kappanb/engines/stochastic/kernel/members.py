@@ -9,7 +9,7 @@ from kappanb.engines.kernel.port import Port
 from kappanb.engines.kernel.sheet import EVENTS, TIME
 from kappanb.engines.stochastic.kernel import loop
 from kappanb.engines.stochastic.kernel.sampling import parent, resum
-from kappanb.engines.stochastic.kernel.state import Matches, Mixture, Stack, Tree
+from kappanb.engines.stochastic.kernel.state import Matches, Mixture, Stack, Transition, Tree
 from kappanb.native import Array, Int32, Ref, Struct, inlined, kernel, struct
 
 
@@ -66,7 +66,9 @@ class Mixtures(Struct):
     carriers: Array[Carrier]
     cargo: Array[float]  # the ions in each kind, or in each species
     tally_cells: Array[Int32]  # of each ion
-    # The mixtures' own arrays, one after another
+    # The mixtures themselves, and their arrays, one after another
+    bytes: Array[bool]
+    transitions: Array[Transition]
     weights: Array[float]
     before: Array[float]
     matches: Array[Matches]

@@ -11,6 +11,7 @@ from kappanb.engines.kernel.agenda import short_of
 from kappanb.engines.kernel.port import RUNNING, Request, ask, pass_time, spend
 from kappanb.engines.kernel.sheet import EVENTS, TIME, VOLTAGE
 from kappanb.engines.stochastic.kernel import hopping, loop
+from kappanb.engines.stochastic.kernel.choosing import choose_trial
 from kappanb.engines.stochastic.kernel.members import (
     Mixtures,
     catch_up,
@@ -18,10 +19,10 @@ from kappanb.engines.stochastic.kernel.members import (
     review,
     visit,
 )
-from kappanb.engines.stochastic.kernel.sampling import choose, exponential, leaf_at, parent
+from kappanb.engines.stochastic.kernel.sampling import exponential
 from kappanb.engines.stochastic.kernel.state import Mixture
 from kappanb.language.limits import INSTANT_EVENTS
-from kappanb.native import entry, inlined, kernel, prefetch
+from kappanb.native import entry, inlined, kernel
 
 
 @entry
@@ -58,7 +59,7 @@ def advance(space: Mixtures, duration: float) -> int:
                 pause_the_next(space, pause)
                 continue
             elapsed, first.hazard = trial, exponential(first.random)
-            at, index, point = _choose(space, first)
+            at, index, point = choose_trial(space, first)
         now = (start + elapsed) * pace
         if index >= first.rated or space.moves[index].route < 0:
             _try_reaction(space, at, index, point, now)
@@ -110,33 +111,6 @@ def _end_stretch(space: Mixtures, first: Mixture, at: int, duration: float, pace
     else:
         pass_time(mixture.port, duration)
         space.values[cells + TIME] = mixture.port.time * pace
-
-
-@inlined
-def _choose(space: Mixtures, first: Mixture) -> tuple[int, int, float]:
-    """A member, one of its transitions, and a point that is uniform within that one's weight."""
-    at, point = choose(space.tree, first.random)
-    last, nodes = len(space.members) - 1, len(first.tree.before)
-    at = min(at, last)
-    index, point = leaf_at(space.before, at * nodes, first.tree.first_leaf, point)
-    _fetch_ahead(space, first, min(space.tree.leaf, last), index)
-    return at, index, point
-
-
-@inlined
-def _fetch_ahead(space: Mixtures, first: Mixture, at: int, index: int) -> None:
-    """What the next trial will read, if it is of the same transition as this one."""
-    root, leaf = at * len(first.tree.before), first.tree.first_leaf + index
-    prefetch(space.members, at)
-    prefetch(space.exits, space.first_exits[at])
-    prefetch(space.before, root + 1)
-    prefetch(space.before, root + 8)
-    prefetch(space.before, root + 8 * parent(leaf) + 1)
-    prefetch(space.before, root + 8 * parent(leaf) + 8)
-    prefetch(space.weights, root + leaf)
-    prefetch(
-        space.matches, at * len(first.matches) + space.moves[min(index, first.rated - 1)].species
-    )
 
 
 @kernel
