@@ -98,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_fit_options(fit)
     fit.set_defaults(command=_fit)
 
-    app = commands.add_parser("app", help="serve the Explorer on this machine")
+    app = commands.add_parser("app", parents=[reading], help="serve the Explorer on this machine")
     app.add_argument("files", nargs="*", metavar="FILE", help=what)
     lab = commands.add_parser("lab", help="copy the tutorials to a folder, and open them")
     lab.add_argument("folder", nargs="?", type=Path, default=Path("kappanb-tutorials"))
@@ -187,6 +187,11 @@ def _run(options: argparse.Namespace) -> int:
     opened = _opened(options.files, options)
     experiment = opened.experiment.with_values(dict(options.set))
     saved = opened.saved
+    if isinstance(saved, kn.Measurements):
+        raise ValueError(
+            f"{options.files[0]} holds measurements, but not how they were taken; take them again "
+            "in Python, with kn.load(...).experiment.measure(...)"
+        )
     seed = saved.seed if saved and options.seed is None else options.seed
     engine = options.engine or (saved.engine if saved else default_engine(experiment.model))
     runs = options.runs if options.runs is not None else getattr(saved, "requested", None)
@@ -275,7 +280,9 @@ def _check_output(
 
 
 def _app(options: argparse.Namespace) -> int:
-    return launching.app(options.files, options.port, not options.no_browser, options.token)
+    reading = options.dialect, options.time_units, options.molecules_per_unit
+    browser = not options.no_browser
+    return launching.app(options.files, options.port, browser, options.token, reading)
 
 
 def _install(_: argparse.Namespace) -> None:

@@ -28,7 +28,7 @@ _END_ABANDONED_KERNELS = [
 
 class OpenedFile(NamedTuple):
     experiment: kn.Experiment
-    saved: kn.Result | kn.Ensemble | None = None
+    saved: kn.Result | kn.Ensemble | kn.Measurements | None = None
 
     @property
     def model(self) -> kn.Model:
@@ -107,11 +107,20 @@ def lab(folder: Path, port: int | None, browser: bool) -> int:
     return _serve(["jupyterlab", "--ip=127.0.0.1", *options], port, browser, {})
 
 
-def app(names: Sequence[str], port: int | None, browser: bool, token: bool = False) -> int:
-    """A script that gives a port relies on the bare address, so there a token must be asked for."""
+def app(
+    names: Sequence[str],
+    port: int | None,
+    browser: bool,
+    token: bool = False,
+    reading: Sequence[Any] = (),
+) -> int:
+    """`reading` is what `open_any` takes after the names.
+
+    A script that gives a port relies on the bare address, so there a token must be asked for.
+    """
     _require("voila")
     names = list(names) or ["calcium_pump"]
-    open_any(names)  # so that a fault shows here, and not in the browser
+    open_any(names, *reading)  # so that a fault shows here, and not in the browser
     absolute = [str(Path(name).resolve()) if Path(name).exists() else name for name in names]
     cell = {"cell_type": "code", "id": "app", "source": _APP_CODE, "metadata": {}}
     notebook = {
@@ -134,11 +143,11 @@ def app(names: Sequence[str], port: int | None, browser: bool, token: bool = Fal
                 "reach the app and run code as you. Add --token to keep them out.",
                 file=sys.stderr,
             )
-        return _serve(command, port, browser, {FILES_SETTING: json.dumps(absolute)})
+        return _serve(command, port, browser, {FILES_SETTING: json.dumps([absolute, *reading])})
 
 
 def app_explorer() -> kn.Explorer:
-    return kn.Explorer(open_any(json.loads(os.environ[FILES_SETTING])).experiment)
+    return kn.Explorer(open_any(*json.loads(os.environ[FILES_SETTING])).experiment)
 
 
 def _require(package: str) -> None:

@@ -32,6 +32,24 @@ def test_run_a_model(capsys):
     assert table["P (molecules)"][0] == 10_000
 
 
+def test_measurements_are_not_run_as_something_else(tmp_path, thin, capsys):
+    taken = thin.measure({"a": ("ca", "max")}, {"k2": [0.1, 0.2]}, runs=1, seed=1, progress=False)
+    taken.save(tmp_path / "m.parquet")
+    assert main(["run", str(tmp_path / "m.parquet")]) == 1
+    assert "m.parquet holds measurements" in capsys.readouterr().err
+
+
+def test_the_app_reads_its_files_as_it_is_told(monkeypatch):
+    def serve(command, port, browser, environment):
+        monkeypatch.setenv(launching.FILES_SETTING, environment[launching.FILES_SETTING])
+        return 0
+
+    monkeypatch.setattr(launching, "_serve", serve)
+    monkeypatch.setattr(kn, "Explorer", lambda experiment: experiment)
+    assert main(["app", PUMP3, "--time-units", "s"]) == 0
+    assert launching.app_explorer().model.time_units == "s"
+
+
 def test_run_an_example_an_experiment_and_a_result(tmp_path, monkeypatch, thin):
     monkeypatch.chdir(tmp_path)
     thin.save("e.toml")

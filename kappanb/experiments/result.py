@@ -30,7 +30,8 @@ class Result(PairedTraces):
     engine : str
         That of the noisy trace.
     noisy : DataFrame or None
-        None with the deterministic engine. Its `attrs` are those that `simulate` lists.
+        None with the deterministic engine. Its `attrs` are those that `simulate` lists, but
+        for the seed.
     deterministic : DataFrame or None
         None if the twin was left out, or cannot be had.
     voxels : DataFrame, optional

@@ -47,6 +47,12 @@ def _two_way(program: Program) -> Iterator[tuple[str, str]]:
             yield one.name, other.name
 
 
+def spelled_out(program: Program, names: Collection[str]) -> list[str]:
+    """The names of rules that were chosen one by one, so that none passes for both directions."""
+    lone = {forward for forward, reverse in _two_way(program) if reverse not in names}
+    return [name + FORWARD if name in lone else name for name in names]
+
+
 def left_on(program: Program, names: Collection[str], off: Collection[str]) -> Iterator[str]:
     """What one who gives these names may think is off too."""
     for name in names:

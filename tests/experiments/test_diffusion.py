@@ -267,3 +267,8 @@ def test_the_ions_that_a_networks_species_carries_are_no_current(engine):
         table = experiment.run(1, engine=engine, twin=False).compartments
     assert (table.groupby("compartment")["bound"].max() > 1).all()
     np.testing.assert_allclose(table["ica"], 0, atol=1e-9)
+
+
+def test_a_key_of_the_second_format_is_not_saved_under_the_first(tmp_path, thin):
+    replace(thin, spine=kn.Spine(head_slices=1)).save(tmp_path / "e.toml")
+    assert "format = 2" in (tmp_path / "e.toml").read_text()

@@ -70,3 +70,11 @@ def test_a_formula_that_reads_a_reaction_is_named():
     with pytest.warns(kn.KappaWarning, match="still get its whole law; give 'law of R' a value"):
         off = model.without_rules("R")
     assert (last(off), last(off.with_values({"law of R": 0}))) == (60, 0)
+
+
+def test_a_saved_choice_of_one_direction_opens_without_a_warning(tmp_path):
+    rules = kn.Model.from_text("%init: 9 A(x{u})  'R' A(x{u}) <-> A(x{p}) @ 1, 2")
+    one_way = kn.Experiment(rules.without_rules("R forward"), spine=None)
+    one_way.save(tmp_path / "e.toml")
+    with warnings.catch_warnings(action="error"):
+        assert kn.load(tmp_path / "e.toml") == one_way

@@ -20,7 +20,7 @@ from kappanb.experiments.description.own_inputs import BUILT_IN, NamedInput
 from kappanb.experiments.description.spine import Dendrite, Spine
 from kappanb.experiments.description.trains import Train
 from kappanb.experiments.results import number_lists
-from kappanb.language import model, source
+from kappanb.language import model, source, switches
 from kappanb.language.diagnostics import KappaError, KappaWarning, suggest
 from kappanb.language.mixture_readings import observes_mixture
 
@@ -69,7 +69,9 @@ def format_of(experiment: Description) -> int:
     """The oldest that can hold it, so that earlier releases read all they can."""
     has_new_inputs = not all(map(own_inputs.is_of_format_1, experiment.inputs.values()))
     is_by_part = any(isinstance(mM, Mapping) for mM in experiment.initial.values())
-    is_spatial = experiment.cell or experiment.diffusion or is_by_part
+    spine = _plain(experiment.spine) if experiment.spine else {}
+    is_sliced = {"head_slices", "neck_slices", "rules"} & {*spine, *spine.get("dendrite", ())}
+    is_spatial = experiment.cell or experiment.diffusion or is_by_part or is_sliced
     is_renamed = any(isinstance(ion, tuple) for ion in experiment.ions.values())
     is_new = is_spatial or is_renamed or experiment.mean_of or has_new_inputs
     return 2 if is_new or not model.is_kappa(experiment.model) else 1
@@ -237,7 +239,8 @@ def _model(table: Any) -> model.Model:
         warnings.warn(message, KappaWarning, stacklevel=2)
     fixed = sorted((name, arguments.finite(name, values.pop(name))) for name in held)
     rules = model.with_origin(rules, values=tuple(fixed))
-    return rules.with_values(values).without_rules(*given.get("switched_off", ()))
+    off = switches.spelled_out(model.program_of(rules), given.get("switched_off", ()))
+    return rules.with_values(values).without_rules(*off)
 
 
 def _fields(kind: Any) -> list[str]:

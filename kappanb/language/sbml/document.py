@@ -33,7 +33,7 @@ def libsbml() -> Any:
     try:
         return importlib.import_module("libsbml")
     except ImportError:
-        raise ImportError('SBML needs libSBML: pip install "kappanb[sbml]"') from None
+        raise ImportError("SBML needs libSBML: pip install python-libsbml") from None
 
 
 class Document:

@@ -25,6 +25,7 @@ from kappanb.language.model import (
     read,
     with_origin,
 )
+from kappanb.language.switches import spelled_out
 from kappanb.widgets import parts
 from kappanb.widgets.controls import overrides, wording
 from kappanb.widgets.controls.code_box import CodeBox
@@ -227,9 +228,8 @@ class RuleEditor(w.VBox):
             for n, v in origin_of(old).values
             if n in program_of(new).settable and after.get(n) == before.get(n)
         }
-        return new.with_values(kept).without_rules(
-            *set(origin_of(old).switched_off) & set(new.rules)
-        )
+        off = set(origin_of(old).switched_off) & set(new.rules)
+        return new.with_values(kept).without_rules(*spelled_out(program_of(new), off))
 
 
 class ExplorerEditor(RuleEditor):

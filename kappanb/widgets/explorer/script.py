@@ -18,7 +18,8 @@ from kappanb.experiments.ensemble import Ensemble, Sweep, data_of
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
 from kappanb.experiments.results.paired import first_trace
-from kappanb.language.model import Model, is_kappa, options_of, origin_of
+from kappanb.language.model import Model, is_kappa, options_of, origin_of, program_of
+from kappanb.language.switches import spelled_out
 
 Examples = Mapping[str, Callable[[], Experiment]]
 MOST_POINTS = 5000  # of a waveform that are written out
@@ -177,10 +178,8 @@ def _model(model: Model) -> list[str]:
     lines = [f"rules = {quoted}", f"model = kn.Model.from_text(rules{options})"]
     if origin_of(model).values:
         lines.append(f"model = model.with_values({_code(dict(origin_of(model).values))})")
-    if origin_of(model).switched_off:
-        lines.append(
-            f"model = model.without_rules({', '.join(map(repr, origin_of(model).switched_off))})"
-        )
+    if off := spelled_out(program_of(model), origin_of(model).switched_off):
+        lines.append(f"model = model.without_rules({', '.join(map(repr, off))})")
     return lines
 
 
