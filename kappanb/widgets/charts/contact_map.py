@@ -142,8 +142,9 @@ class _Map:
         margin = max(self._radius.values()) + 52
         width, height = max(xs) - min(xs) + 2 * margin, max(ys) - min(ys) + 2 * margin
         box = f"{min(xs) - margin:.0f} {min(ys) - margin:.0f} {width:.0f} {height:.0f}"
+        style = f"max-height:{min(1.4 * height, 470):.0f}px; --kn-height:{height:.0f}px"
         return (
-            f'<svg viewBox="{box}" style="max-height:{min(1.4 * height, 470):.0f}px" '
+            f'<svg viewBox="{box}" style="{style}" '
             'role="img" aria-label="Contact map" '
             'class="tex2jax_ignore" text-anchor="middle" dominant-baseline="central">'
             f"{''.join(shapes)}</svg>"

@@ -185,7 +185,7 @@ class Chart:
         highest = content.highest or float(np.nanmax(counts)) or 1.0
         more = " or more" if (counts > highest).any() else ""
         lowest, where = content.lowest, "" if content.ticks else f" by {content.axis}"
-        ends = f"{lowest:g} (dark) to {highest:.4g} {content.unit}{more}"
+        ends = f"{lowest:g} (purple) to {highest:.4g} {content.unit}{more}"
         self._title.text = [f"{content.name}{where}: {ends}{', log scale' if lowest else ''}"]
         counts = np.clip(counts, lowest, highest)
         if lowest:  # bqplot has no such scale of colours

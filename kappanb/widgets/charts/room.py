@@ -12,7 +12,7 @@ import traitlets
 from kappanb.widgets.charts.marks import AXIS_HEIGHT, MARGINS, height_of_lanes
 from kappanb.widgets.charts.panels import HeatMap, Panel
 
-LOW_PANEL, NARROWEST_COLUMN = 120, 380  # px
+LOW_PANEL, NARROWEST_COLUMN = 120, 350  # px
 MOST_ALWAYS_STACKED = 3
 
 

@@ -135,6 +135,8 @@ class RuleEditor(w.VBox):
         self._unit.value = self.model.time_units
         self._text.language = language_of(origin_of(self.model).sources)
         self._text.notes = self._notes()
+        if not self.model.text.strip():
+            self._mode.value = "Text"
         switching = self._mode.value == "Switches"
         parts.set_visible(self._text, not switching)
         parts.set_visible(self._switches, switching)

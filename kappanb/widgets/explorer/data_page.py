@@ -94,9 +94,7 @@ class DataPage(w.VBox):
         if key != self._measured[0]:
             self._measured, before = (key, []), self._columns
             self._match(recording, own)
-            self.problem = (
-                "" if self._columns else "Say which column each of the data's stands for."
-            )
+            self.problem = "" if self._columns else "Choose what a column of the data stands for."
             try:
                 if self._columns:
                     found = recorded.measured_in(result, recording, units, self._columns)

@@ -62,9 +62,11 @@ class TraceView(w.VBox):
         self.runs = parts.styled(w.BoundedIntText(40, min=2, max=1000, description="runs"), "short")
         self._chips, self._pin_chips = parts.row([], "chips"), parts.row([], "pins")
         self._histogram = Histogram()
-        self._column = w.Dropdown(description="of")
+        self._column = w.Dropdown(tooltip="What the histogram shows")
         self._time = w.FloatSlider(description="t (ms)", readout_format=".1f")
-        self.spread = parts.styled(w.VBox([self._column, self._time, self._histogram]), "spread")
+        heading = parts.styled(w.HTML("The runs at one time"), "heading")
+        spread = w.VBox([heading, self._column, self._time, self._histogram])
+        self.spread = parts.styled(spread, "spread")
         beside = parts.styled(w.HBox([self.charts, self.spread]), "beside")
         switch = parts.styled(self.ensemble_switch, "button")
         tools = parts.row(
@@ -190,8 +192,9 @@ class TraceView(w.VBox):
 
     def _offer_times(self, ensemble: Ensemble) -> None:
         experiment = ensemble.experiment
-        if self._column.options != tuple(data_of(ensemble).columns):
-            self._column.options = data_of(ensemble).columns
+        options = tuple((self._offered.get(name, name), name) for name in data_of(ensemble).columns)
+        if self._column.options != options:
+            self._column.options = options
             self._column.value = next(
                 iter(experiment.model.observables or data_of(ensemble).columns), None
             )

@@ -88,7 +88,7 @@ def test_a_map_is_logarithmic_where_places_would_be_blank():
     steep = voxels([0, 5000], [0, 5], [0, 0])
     [figure] = kn.plot(steep).figures
     np.testing.assert_allclose(figure.marks[0].color[:, 1], np.log10([5000, 5, 1]))
-    assert figure.marks[-1].text[0].endswith("1 (dark) to 5000 molecules, log scale")
+    assert figure.marks[-1].text[0].endswith("1 (purple) to 5000 molecules, log scale")
     norm = kn.figure(steep).axes[0].collections[0].norm
     assert norm(5) == pytest.approx(np.log(5) / np.log(5000))
     for even in (

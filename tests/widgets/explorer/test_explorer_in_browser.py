@@ -441,7 +441,7 @@ def test_voxels_as_a_heat_map(screen):
     screen.status("finished at 10 ms")
     result = kn.examples.calcium_spread().run(seed=1)
     shows(screen, result, 0)
-    screen.says(f"calcium by head voxel: 0 (dark) to {result.voxels['count'].max():g} molecules")
+    screen.says(f"calcium by head voxel: 0 (purple) to {result.voxels['count'].max():g} molecules")
 
 
 @pytest.mark.host_matters

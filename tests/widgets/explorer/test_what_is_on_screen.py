@@ -110,7 +110,7 @@ def test_data_is_drawn_and_fitted(pump, tmp_path):
     (path := tmp_path / "cell.csv").write_text(truth.rename("ROI").to_csv())
     with contextlib.closing(kn.Explorer(pump, columns=["v"], data=path)) as explorer:
         explorer.wait(120)
-        until(lambda: "Say which column" in explorer._data_note.value)
+        until(lambda: "what a column of the data stands for" in explorer._data_note.value)
         explorer._side.turn_to("Data")
         page = explorer._side.page("Data")
         page._menus.children[0].value = "P"
