@@ -17,6 +17,7 @@ from kappanb.engines.deterministic.kernel.kinetics import (
     update_jacobian,
     update_monomials,
 )
+from kappanb.engines.deterministic.kernel.overdrawing import OVERDRAWN, overdraws
 from kappanb.engines.deterministic.kernel.polynomials import HIGHEST_DEGREE
 from kappanb.engines.deterministic.kernel.state import LONGEST, System
 from kappanb.engines.kernel.port import spend
@@ -173,7 +174,8 @@ def _attempt(system: System) -> float:
     firing_rates(system, system.f1)
     for i in range(system.unknowns + 1, len(method.correction)):
         method.correction[i] = scale * (system.f1[i] - method.slope[i])
-    return _norm(system, method.correction) * _error_constant(order)
+    error = _norm(system, method.correction) * _error_constant(order)
+    return OVERDRAWN if error <= 1 and overdraws(system, method.size) else error
 
 
 @kernel

@@ -16,6 +16,7 @@ from kappanb.engines.deterministic.kernel.kinetics import (
     rates_have_moved,
     update_jacobian,
 )
+from kappanb.engines.deterministic.kernel.overdrawing import OVERDRAWN, overdraws
 from kappanb.engines.deterministic.kernel.state import LONGEST, SHORTEST, Factors, System
 from kappanb.engines.kernel.port import RUNNING, Request, ask, spend
 from kappanb.native import inlined, kernel
@@ -116,4 +117,4 @@ def _attempt(system: System, time: float, size: float) -> float:
         if not error < math.inf or not allowed < math.inf:
             return math.inf
         worst = max(worst, error)
-    return worst
+    return OVERDRAWN if worst <= 1 and overdraws(system, size) else worst
