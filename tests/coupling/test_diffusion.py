@@ -245,6 +245,34 @@ def test_savestate_goes_back(h, pump, attach):
     assert chemistry.frame.equals(first)
 
 
+def test_savestate_goes_back_from_a_fault(h, attach):
+    text = "%agent: A() %init: 100 A() A()+ @ 1 - [T] %obs: 'A' |A()|"
+    chemistry = attach(text, sections := chain(h, 1, 1), diffusion={"A": 1})
+    run(h, 0.25)
+    state = h.SaveState()
+    state.save()
+    psolve(h, 0.75)
+    first = chemistry.frame
+    with pytest.raises(RuntimeError):
+        psolve(h, 2)
+    state.restore()
+    psolve(h, 0.75)
+    assert chemistry.frame.equals(first)
+    assert len(first.groupby("segment")) == len(sections)
+
+
+@pytest.mark.filterwarnings("ignore:a compartment of")
+def test_what_arrives_is_bound_at_once_until_the_sites_run_out(h, attach):
+    text = """%agent: A(x) %agent: F(x) %init: 100 F()
+        A(x[./1]), F(x[./1]) @ inf %obs: 'A' |A()| %obs: 'AF' |F(x[_])|"""
+    sections = chain(h, 1, 1)
+    chemistry = attach(text, sections, diffusion={"A": 0.2}, initial={"A": {sections[0]: 0.01}})
+    run(h, 20)
+    last = chemistry.frame.groupby("segment").tail(1)
+    assert list(last["AF"]) == pytest.approx([100, 100], abs=0.01)
+    assert last["A"].sum() == pytest.approx(0.01 * PER_MM_UM3 * sections[0](0.5).volume(), abs=0.5)
+
+
 def test_geometry_cannot_change_within_a_run(h):
     parts = chain(h, 0.2, 0.2)
     kn.attach(model("%init: 5 A()"), parts, diffusion={"A": 1})

@@ -66,8 +66,9 @@ def test_pooled_agents_keep_their_bins_as_they_move():
     assert sum(each.mixture.population for each in space.compartments) == 60
 
 
-def test_each_move_of_a_count_is_a_firing():
-    trace = kn.simulate(voxels("%init: 40 :c[0] A()\n'on' A:c() ->:on A:c() @ 1"), 1, 1, seed=1)
+@pytest.mark.parametrize("rule", ["A:c() ->:on A:c()", "->:on", "A:c(x~u) ->:on A:c(x~p)"])
+def test_each_move_of_a_count_is_a_firing(rule):
+    trace = kn.simulate(voxels(f"%init: 40 :c[0] A()\n'on' {rule} @ 1"), 1, 1, seed=1)
     last = trace.iloc[-1]
     assert trace.attrs["firings"]["on"] == last["A:c[1]"] + 2 * last["A:c[2]"] > 0
 

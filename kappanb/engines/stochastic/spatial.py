@@ -14,7 +14,7 @@ from kappanb.engines.engine import Log
 from kappanb.engines.kernel.port import Port
 from kappanb.engines.kernel.sheet import EVENTS, NULL_EVENTS, TIME, VOLTAGE
 from kappanb.engines.plan import Start
-from kappanb.engines.spatial.space import LocalPlan, Space, public_log, tally_token
+from kappanb.engines.spatial.space import LocalPlan, Space, is_hidden, public_log, tally_token
 from kappanb.engines.stochastic import feasibility
 from kappanb.engines.stochastic.agent_tables import AgentTables, agent_tables
 from kappanb.engines.stochastic.count_tables import CountTables, count_tables
@@ -110,7 +110,8 @@ def _moves(plan: LocalPlan, tables: AnyTables) -> Iterator[Move]:
         if transport := plan.transports.get(spec.rule):
             keeps_its_form = spec.factors[:1] == (spec.source,)
             plain = keeps_its_form and not spec.rate.formula.timed
-            yield Move(transport.route, spec.source, bool(transport.anchor), plain)
+            hidden = is_hidden(tables.rules[spec.rule].name)
+            yield Move(transport.route, spec.source, bool(transport.anchor), plain, hidden)
         else:
             yield Move(-1)
 

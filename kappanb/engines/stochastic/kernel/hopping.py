@@ -24,7 +24,7 @@ def try_count(
         weight = space.weights[at * len(first.tree.weight) + first.tree.first_leaf + index]
         if not point * here.high < weight * here.count:
             return
-        if not move.by_slowest:  # which is no rule of the user's
+        if not move.hidden:
             space.members[at].mixture.transitions[index].fired += 1
     elif not _reacts(space, at, index, point, now):
         return

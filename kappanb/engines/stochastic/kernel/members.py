@@ -33,6 +33,7 @@ class Move(Struct):
     species: Int32  # in a mixture of counts
     by_slowest: bool
     plain: bool  # it moves one of that species as it is, at a rate that does not read the time
+    hidden: bool  # it is no rule of the user's, so its firings are not counted
 
 
 @struct

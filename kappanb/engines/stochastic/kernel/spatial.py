@@ -30,6 +30,7 @@ def advance(space: Mixtures, duration: float) -> int:
     port, first = space.port, space.members[0].mixture
     start, elapsed, streak = first.port.time, 0.0, 0
     pace = 0.0 if first.clock_held else 1.0
+    port.status = RUNNING  # until a member says otherwise: they may have been restored
     space.horizon = short_of(start + duration)
     for at in range(len(space.members)):
         _begin_stretch(space, first, at, start * pace)
