@@ -84,7 +84,7 @@ def announce_compiling() -> None:
         return
     except OSError:
         pass  # `write` says why
-    _say("compiling the simulator, once. This takes up to 30 s.")
+    _say("compiling what this model needs of the simulator, once. It may take a minute.")
 
 
 @functools.cache

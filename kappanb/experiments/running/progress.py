@@ -11,9 +11,11 @@ PATIENCE = 2.0  # s
 
 
 def progress_bar(runs: int, shown: bool) -> Any:
+    """With 0 runs, their number is not known."""
     from tqdm.auto import tqdm  # looks for a notebook when it is imported
 
-    return tqdm(total=runs, unit="run", disable=not shown)
+    shape = None if runs else "{n_fmt} runs [{elapsed}{postfix}]"
+    return tqdm(total=runs, unit="run", disable=not shown, bar_format=shape)
 
 
 class TimeBar:
@@ -41,4 +43,5 @@ class TimeBar:
 
     def close(self) -> None:
         if self._bar is not None:
+            self._bar.n = self._bar.total  # or a notebook would keep it, in red
             self._bar.close()

@@ -85,4 +85,5 @@ def _activity() -> RuleActivity:
     """With room for names in the Explorer's larger type."""
     page = RuleActivity()
     page.figure.fig_margin = page.figure.fig_margin | {"left": 220}
-    return parts.styled(page, "activity")
+    parts.styled(page, "activity")
+    return page

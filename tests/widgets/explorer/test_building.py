@@ -14,6 +14,7 @@ from kappanb.widgets.controls import typed, wording
 from kappanb.widgets.controls.input_form import KINDS
 from kappanb.widgets.controls.setup import Item
 from kappanb.widgets.explorer import script, stories
+from kappanb.widgets.explorer.header import empty
 from kappanb.widgets.explorer.side import Side
 from tests.helpers import model
 from tests.language.sbml import files
@@ -68,6 +69,13 @@ def submit(side, kind, name=None, train=None, **fields):
             boxes[field].value = value
     form._on_done()
     return form
+
+
+def test_an_empty_model_opens_on_its_text(pump):
+    side = side_of(pump)
+    side.editor._mode.value = "Switches"
+    side.open_experiment(empty())
+    assert side.editor._mode.value == "Text"
 
 
 def test_the_text_shows_what_holds_in_its_place(pump):
