@@ -272,8 +272,8 @@ class Experiment(Description):
             How many at each combination.
         seed : int, optional
             The same seed gives the same runs, on any executor.
-        engine : {"stochastic", "spatialkappa"}
-            What runs the rules.
+        engine : {"stochastic", "deterministic", "spatialkappa"}
+            What runs the rules. The deterministic one takes `runs=1`, and that run is the twin.
         executor : concurrent.futures.Executor or distributed.Client, optional
             By default the runs take all the cores of this machine.
         keep_runs : bool

@@ -21,6 +21,7 @@ _BNGL_SIGN = re.compile(
                         | readFile[ \t]*\([ \t]*\{ ))""",
     re.VERBOSE | re.MULTILINE | re.DOTALL,
 )
+_KAPPA_SIGN = re.compile(r"^[ \t]*(%(agent|init|var|obs|token|mod):|'[^'\n]+'.*@)", re.MULTILINE)
 
 
 class Overrides(NamedTuple):
@@ -41,6 +42,9 @@ def language_of(sources: tuple[Source, ...]) -> str:
 def translated(language: str, sources: tuple[Source, ...], overrides: Overrides) -> Program:
     """The checked program of a model that is not in Kappa."""
     if language == BNGL:
+        for part in sources:
+            if language_of((part,)) == KAPPA and _KAPPA_SIGN.search(part.text):
+                raise KappaError(f"{part.name} is in Kappa, and cannot be read together with BNGL")
         return translation.read(sources, *overrides)
     if len(sources) > 1:
         names = ", ".join(part.name for part in sources)

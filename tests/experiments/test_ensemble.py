@@ -184,3 +184,11 @@ def test_a_folder_of_another_job_is_refused(short, tmp_path):
 def test_bad_sweeps(short, values, words):
     with pytest.raises(ValueError, match=words):
         short.sweep(values)
+
+
+def test_the_twin_alone_can_be_swept(thin):
+    sweep = thin.sweep({"k2": [0.1, 1]}, runs=1, engine="deterministic", progress=False)
+    fast = thin.with_values({"k2": 1}).run(engine="deterministic").deterministic
+    pd.testing.assert_frame_equal(sweep.mean().loc[1.0], fast)
+    with pytest.raises(ValueError, match="give runs=1"):
+        thin.sweep({"k2": [0.1, 1]}, runs=2, engine="deterministic")

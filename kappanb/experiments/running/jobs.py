@@ -97,8 +97,11 @@ class Job:
         gatherer: Callable[..., EnsembleData] = EnsembleData,
     ) -> Job:
         check_runnable(experiment, engine)
-        if engine == "deterministic":
-            raise ValueError("the runs of an ensemble are noisy; it has the twin beside them")
+        if engine == "deterministic" and not (values and runs == 1):
+            hint = ". To sweep the twin alone, give runs=1" if values else ""
+            raise ValueError(
+                f"the runs of an ensemble are noisy; it has the twin beside them{hint}"
+            )
         runs = arguments.at_least_one("runs", runs)
         listed = {name: _listed(experiment, name, each) for name, each in values.items()}
         data = gatherer(experiment, listed, runs, arguments.seed_or_new(seed), engine)

@@ -149,6 +149,8 @@ class SetupPage(w.VBox):
 
     def _add_ion(self) -> None:
         name = self._chosen("ions")
+        if not self._valence.value.strip():
+            raise ValueError(f"type the valence of {name}, such as 2 for calcium")
         ion: Any = typed.number("the valence", self._valence.value)
         if name not in VALENCES and VALENCES.get(name.lower()) == ion:  # such as Ca
             name, ion = name.lower(), (name, ion)

@@ -121,6 +121,11 @@ class DataPage(w.VBox):
         given = self._columns, goes_by_names, self._time_units.value, self._fitted
         return DrawnData(self._file, *given)
 
+    def leave_model(self) -> None:
+        """The data stays for the next model, but not what was fitted."""
+        self.is_new, self._fitted, self._outcome.value = False, [], ""
+        self._notes.say("")
+
     def cancel(self) -> None:
         if fitting := self._fitting:
             fitting.set()
@@ -161,13 +166,13 @@ class DataPage(w.VBox):
                 with contextlib.suppress(ValueError):
                     [found], _ = comparing.compared(recording[[name]], own)
                     columns[name] = found.variable
-        self._units = {
+        fitting = {
             name: unit
             for name, unit in self._units.items()
             if name in columns and unit in comparing.units_for(own[columns[name]])
         }
         self._columns = {
-            f"{name} ({self._units[name]})" if name in self._units else name: variable
+            f"{name} ({fitting[name]})" if name in fitting else name: variable
             for name, variable in columns.items()
         }
         variables = [("nothing", ""), *((self._view.title_of(name), name) for name in known)]
@@ -181,7 +186,7 @@ class DataPage(w.VBox):
                 ]
                 options = [("no stated unit", ""), *units]
                 pick = partial(self._pick, self._units, name)
-                menus.append(_menu(f"{name} is in", options, self._units.get(name, ""), pick))
+                menus.append(_menu(f"{name} is in", options, fitting.get(name, ""), pick))
         parts.replace_children(self._menus, menus)
 
     def _pick(self, choices: dict[str, str], name: str, chosen: str) -> None:

@@ -49,6 +49,11 @@ from kappanb.widgets.explorer.trace_view import TraceView
 from kappanb.widgets.explorer.views import Question, Views
 
 SIDE_DELAY = 0.15  # s after the traces, so that the molecules do not hold them up
+_FOR_TWIN = 'with engine="deterministic"'  # in the error of a run with too many molecules
+_TOO_MANY = (
+    "This model has too many molecules for a noisy run, so its twin runs alone. "
+    "It has fewer in a spine, or with smaller amounts."
+)
 _open: set[Live] = set()
 
 
@@ -104,6 +109,8 @@ class Explorer(w.VBox):
         self._asked_columns = columns if experiment.cell else None
         self._progress = Progress(State.STARTING)
         self._ensemble: LiveEnsemble | None = None
+        self._just_opened: Experiment | None = None  # whose twin may stand in without a question
+        self._is_twin_forced = False  # by too many molecules, so only for this model
         self._pool = WorkerPool(spares=max(usable_cores(), 2))
         actions = {"Run": self._run, "Pause": self._pause, "Step": self._step, "Stop": self._stop}
         self._toolbar = Toolbar(actions, arguments.count("seed", seed), engine)
@@ -140,8 +147,8 @@ class Explorer(w.VBox):
             earlier.rest()
         self._live = Live(self._on_progress, self._pool)
         _open.add(self._live)
-        for widget in (self._toolbar.seed, self._toolbar.engine):
-            parts.on_value(widget, lambda _: self._launch())
+        parts.on_value(self._toolbar.seed, lambda _: self._launch())
+        parts.on_value(self._toolbar.engine, self._on_engine)
         parts.on_value(self._toolbar.pause_box, self._on_pause_time)
         for widget in (self._view.ensemble_switch, self._view.runs):
             parts.on_value(widget, lambda _: self._restart_ensemble())
@@ -219,9 +226,7 @@ class Explorer(w.VBox):
         self._still.display_after(self._live.wait)
 
     def _settings(self) -> tuple[Experiment, int, str]:
-        """With the engine of many runs, which are noisy."""
-        engine = self._toolbar.engine.value.replace("deterministic", "stochastic")
-        return self.experiment, self._toolbar.seed.value, engine
+        return self.experiment, self._toolbar.seed.value, self._toolbar.engine.value
 
     def _data_page(self) -> DataPage:
         return DataPage(self._view, self._settings, self._side.set_values)
@@ -244,7 +249,8 @@ class Explorer(w.VBox):
 
     def _extras(self) -> Extras:
         view, sweep, data = self._view, self._main.made.get("Sweep"), self._side.made.get("Data")
-        beside = view.ensemble, sweep and sweep.drawn(), data and data.drawn()
+        swept = sweep and sweep.drawn(self._main.current == "Sweep")
+        beside = view.ensemble, swept, data and data.drawn()
         return Extras(view.chosen(), view.units.value, view.pinned, *beside)
 
     def _picture(self) -> Picture:
@@ -262,12 +268,14 @@ class Explorer(w.VBox):
         if is_another:
             self._asked_columns = None
             if data := self._side.made.get("Data"):
-                data.is_new = False
+                data.leave_model()
             if sweep := self._main.made.get("Sweep"):
                 sweep.clear()
-            self._view.start_over(experiment, self._side.story.columns)
-            if program_of(experiment.model).geometry or engine.value == "spatialkappa":
+            self._view.start_over(experiment, self._side.story.columns, old)
+            was_forced = self._is_twin_forced or engine.value == "spatialkappa"
+            if program_of(experiment.model).geometry or was_forced:
                 engine.value = default_engine(experiment.model)
+            self._just_opened = experiment
         elif experiment == old:
             return
         is_paused = self._progress.state is State.PAUSED and not is_another
@@ -314,6 +322,10 @@ class Explorer(w.VBox):
 
     def _on_progress(self, progress: Progress) -> None:
         before, view = self._progress, self._view
+        is_for_twin = progress.state is State.FAILED and _FOR_TWIN in progress.problem
+        if is_for_twin and self._just_opened is self.experiment:
+            self._run_twin()
+            return
         if progress.state is State.STOPPED:
             progress = progress._replace(t=before.t)
         self._progress = progress
@@ -332,7 +344,6 @@ class Explorer(w.VBox):
             has_failed = progress.state is State.FAILED
             self._warnings.say("\n".join(map(wording.capitalised, progress.warnings)), "warning")
             (view.add_class if has_failed else view.remove_class)("kn-stale")
-            is_for_twin = has_failed and 'engine="deterministic"' in progress.problem
             parts.set_visible(self._twin_offer, is_for_twin)
         lacks_twin = bool(progress.problem) and progress.state is not State.FAILED
         parts.set_visible(self._offer, lacks_twin and not view.ensemble_switch.value)
@@ -387,6 +398,12 @@ class Explorer(w.VBox):
 
     def _run_twin(self) -> None:
         self._toolbar.engine.value = "deterministic"
+        self._is_twin_forced = True
+        self._note.say(f"{self._side.note} {_TOO_MANY}".strip(), "warning")
+
+    def _on_engine(self, _: str) -> None:
+        self._just_opened, self._is_twin_forced = None, False
+        self._launch()
 
     def _show_mean(self) -> None:
         self._view.ensemble_switch.value = True
@@ -401,12 +418,18 @@ class Explorer(w.VBox):
         self._cancel_ensemble()
         if self._view.ensemble_switch.value:
             experiment, seed, engine = self._settings()
-            given = experiment, self._view.runs.value, seed, engine
+            given = (
+                experiment,
+                self._view.runs.value,
+                seed,
+                engine.replace("deterministic", "stochastic"),
+            )
             self._ensemble = LiveEnsemble(*given, self._pool, self._on_ensemble)
 
     def _on_ensemble(self, found: Ensemble | str) -> None:
         if isinstance(found, str):
-            self._message.say(f"The ensemble failed: {found}", "error")
+            cause = _TOO_MANY if _FOR_TWIN in found else found
+            self._message.say(f"The ensemble failed. {wording.capitalised(cause)}", "error")
         else:
             self._view.show_ensemble(found)
 

@@ -60,7 +60,11 @@ def _facts(result: Result, names: Mapping[str, str], texts: list[str]) -> dict[s
         )
         or "unchanged",
     }
-    held = {"neck": spine and spine.neck_length, "dendrite": spine and spine.dendrite}
+    held = {
+        "spine": spine,
+        "neck": spine and spine.neck_length,
+        "dendrite": spine and spine.dendrite,
+    }
     present = [*(name for name, has in held.items() if has), *experiment.inputs]
     facts |= {f"part:{name}": f"with {name}" for name in present}
     for each in parameters.parameters(experiment):

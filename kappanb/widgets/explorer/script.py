@@ -17,6 +17,7 @@ from kappanb.experiments.description.waveforms import Waveform
 from kappanb.experiments.ensemble import Ensemble, Sweep, data_of
 from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result
+from kappanb.experiments.results.columns import has_volume
 from kappanb.experiments.results.paired import first_trace
 from kappanb.language.model import Model, is_kappa, options_of, origin_of, program_of
 from kappanb.language.switches import spelled_out
@@ -37,6 +38,8 @@ class DrawnSweep(NamedTuple):
     sweep: Sweep
     experiment: Experiment  # as the controls had it
     is_stale: bool  # they have changed since
+    is_in_view: bool
+    reduction: Mapping[str, Any] | None  # what `plot` is told of it; None for its mean traces
 
 
 class Extras(NamedTuple):
@@ -80,9 +83,23 @@ def script(result: Result, examples: Examples, extras: Extras | None = None) -> 
             options += f", data=data{timed}"
             if not data.goes_by_names:
                 columns = f", {[_with_data(panel, data) for panel in extras.columns]!r}"
-    lines.append(f"kn.plot({shown}{columns}{options})")
+    if swept and swept.is_in_view:
+        lines.append(_plot_of_sweep(swept, extras))
+    else:
+        lines.append(f"kn.plot({shown}{columns}{options})")
     imports = ["import numpy as np"] * any("np.array(" in line for line in lines)
     return "\n".join([*imports, "import kappanb as kn", "", *lines, ""])
+
+
+def _plot_of_sweep(swept: DrawnSweep, extras: Extras) -> str:
+    columns = [name for name in extras.columns if name in data_of(swept.sweep).columns] or None
+    if swept.reduction is None:
+        return f"kn.plot(sweep.mean(), {columns!r})  # in molecules"
+    units = extras.units if has_volume(swept.experiment) else "molecules"
+    options = ", ".join(
+        f"{n}={value!r}" for n, value in {"units": units, **swept.reduction}.items()
+    )
+    return f"kn.plot(sweep, {columns!r}, {options})"
 
 
 def _with_data(panel: str, data: DrawnData) -> str | dict[str, str]:

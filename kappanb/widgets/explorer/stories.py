@@ -180,6 +180,7 @@ def _opening(text: str) -> str:
     """The first sentence of the comment with which it begins."""
     comment = _COMMENT.match(text)
     words = " ".join(line.strip(" \t/#") for line in (comment[0] if comment else "").splitlines())
+    words = words.partition("description: ")[2] or words  # as RuleHub's headers have it
     sentence = re.split(r"(?<=[.!?])\s", words.strip())[0]
     if len(sentence) > LONGEST_SENTENCE or " " not in sentence or sentence.startswith("file: "):
         return ""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from concurrent import futures
+from typing import Any
 
 import ipywidgets as w
 
@@ -23,11 +24,17 @@ from kappanb.widgets.explorer.script import DrawnSweep
 from kappanb.widgets.explorer.trace_view import CHARTS_HEIGHT, TraceView
 
 Settings = tuple[Experiment, int, str]
-_VIEWS = ("Mean traces", "Mean over time", "At the end", "Noise, SD / mean")
+AT_THE_END = "At the end"
+_VIEWS: dict[str, dict[str, Any] | None] = {
+    "Mean traces": None,
+    "Mean over time": {},
+    AT_THE_END: {},
+    "Noise, SD / mean": {"statistic": "cv"},
+}
 
 
 class SweepPage(w.VBox):
-    """`settings` gives the experiment, the seed and the engine of its noisy runs."""
+    """`settings` gives the experiment, the seed and the engine."""
 
     def __init__(
         self,
@@ -40,12 +47,13 @@ class SweepPage(w.VBox):
         self._view, self._settings, self._pool, self._on_draw = view, settings, pool, on_draw
         self._drawn: tuple[Sweep, Settings, str] | None = None  # with its label
         self._job: Job | None = None
+        self._failure = ""  # of the last that was asked for
         self._parameter = w.Dropdown(tooltip="The parameter to sweep")
         self._values = parts.styled(w.Text(description="values"), "values-box")
         self._runs = parts.styled(w.BoundedIntText(5, min=1, max=1000, description="runs"), "short")
         self._button = parts.button("Run the sweep", self._on_button)
         self._button.button_style = "primary"
-        self._kind = w.Dropdown(options=_VIEWS, layout={"width": "150px"})
+        self._kind = w.Dropdown(options=list(_VIEWS), layout={"width": "150px"})
         self._message = parts.Message()
         self._charts = PictureCharts(height=CHARTS_HEIGHT)
         self._charts.fit_to_room()
@@ -57,18 +65,21 @@ class SweepPage(w.VBox):
         parts.on_value(self._kind, lambda _: self._draw())
 
     def show(self) -> None:
-        parts.offer(self._parameter, parameter_choices(self._settings()[0], self._view))
+        experiment, _, engine = self._settings()
+        parts.offer(self._parameter, parameter_choices(experiment, self._view))
+        parts.set_visible(self._runs, engine != "deterministic")
         self._draw()
 
-    def drawn(self) -> DrawnSweep | None:
+    def drawn(self, is_in_view: bool) -> DrawnSweep | None:
         if not self._drawn:
             return None
         sweep, (experiment, *_), _ = self._drawn
-        return DrawnSweep(sweep, experiment, self._drawn[1] != self._settings())
+        is_stale = self._drawn[1] != self._settings()
+        return DrawnSweep(sweep, experiment, is_stale, is_in_view, self._reduction(sweep))
 
     def clear(self) -> None:
         self.cancel()
-        self._drawn, self.picture = None, Picture()
+        self._drawn, self.picture, self._failure = None, Picture(), ""
         parts.set_visible(self._charts, False)
 
     def cancel(self) -> None:
@@ -99,12 +110,14 @@ class SweepPage(w.VBox):
             if len(values) > MOST_MEMBERS:
                 raise ValueError(f"a sweep here has up to {MOST_MEMBERS} values")
             swept = {self._parameter.value: values}
-            data = Job.of(coarse(experiment), swept, self._runs.value, seed, engine, None).data
+            runs = 1 if engine == "deterministic" else self._runs.value
+            data = Job.of(coarse(experiment), swept, runs, seed, engine, None).data
         except ValueError as error:
             self._message.say(str(error), "error")
             return
         has_twin = bool(self._view.result and self._view.result.deterministic is not None)
-        self._job = Job(data, twin=has_twin, pool=self._pool)
+        self._failure = ""
+        self._job = Job(data, twin=has_twin and engine != "deterministic", pool=self._pool)
         self._button.description = "Stop the sweep"
         given = self._job, settings, self._parameter.label
         threading.Thread(target=self._work, args=given, daemon=True).start()
@@ -119,12 +132,23 @@ class SweepPage(w.VBox):
         if self._job is job:
             self.cancel()
             if error := outcome.exception():
-                self._message.say(f"The sweep failed: {error}", "error")
+                self._failure = f"The sweep failed: {error}"
+                self._draw()
             elif isinstance(sweep := ensemble_of(outcome.result()), Sweep):
                 self._drawn = sweep, settings, label
                 self._draw()
 
+    def _reduction(self, sweep: Sweep) -> dict[str, Any] | None:
+        """As `plot` takes it. None for the mean traces."""
+        if self._kind.value == AT_THE_END:
+            ends = sweep.mean().reset_index().groupby(list(sweep.values))["t"].max()
+            return {"at": float(ends.min())}
+        return _VIEWS[self._kind.value]
+
     def _draw(self) -> None:
+        if self._failure:
+            self._message.say(self._failure, "error")
+            return
         if not self._drawn:
             self._message.say("Choose a parameter and its values. The panels are those of Traces.")
             return
@@ -133,8 +157,8 @@ class SweepPage(w.VBox):
         self._message.say("" if settings == self._settings() else stale, "warning")
         known, units = data_of(sweep).columns, self._view.units_of(sweep)
         columns = [name for name in self._view.chosen() if name in known] or None
-        kind, [name] = _VIEWS.index(self._kind.value), sweep.values
-        if kind == 0:
+        reduction, [name] = self._reduction(sweep), sweep.values
+        if reduction is None:
             means = data_of(sweep).converted(sweep.mean(), units)
             means.attrs = {"units": data_of(sweep).units(units)}
             shown = panels.picture(means, columns)
@@ -145,9 +169,7 @@ class SweepPage(w.VBox):
                     for line in panel.lines
                 ]
         else:
-            end = min(sweep.mean().reset_index().groupby(list(sweep.values))["t"].max())
-            at, statistic = end if kind == 2 else None, "cv" if kind == 3 else "mean"
-            shown = panels.picture(sweep, columns, units, at, statistic)
+            shown = panels.picture(sweep, columns, units, **reduction)
             shown.axis = shown.axis.replace(name, label, 1)
         self.picture = self._view.titled(shown)
         parts.set_visible(self._charts, True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -28,6 +29,7 @@ from kappanb.widgets.explorer.protocol import protocol
 
 FIRST_PANELS = 4
 MOST_CHIPS = 200
+MOST_SHELVED = 3  # models whose pins wait for Undo
 CHARTS_HEIGHT = "calc(100vh - 340px)"  # about; the style sheet fits them to the room that is left
 
 
@@ -46,6 +48,8 @@ class TraceView(w.VBox):
         self._band: tuple[object, Picture] = None, Picture()
         self._protocol: tuple[object, Panel | None] = None, None
         self._pins: list[Result] = []
+        self._awaited_pins: list[Result] = []
+        self._shelved: deque[tuple[object, list[Result]]] = deque(maxlen=MOST_SHELVED)
         self._wanted: list[str] = []
         self._awaited: str | None = None  # the text of a model whose panels are yet to be chosen
         self._offered: dict[str, str] = {}  # the columns, with their chips' words
@@ -80,16 +84,25 @@ class TraceView(w.VBox):
             parts.on_value(widget, lambda _: self._draw_histogram())
         self._on_switch(False)
 
-    def start_over(self, experiment: Description, columns: Sequence[str]) -> None:
-        """For another model, whose first result will have these panels and no pins."""
+    def start_over(
+        self, experiment: Description, columns: Sequence[str], old: Description | None = None
+    ) -> None:
+        """For another model, whose first result will have these panels.
+
+        Undo brings back the very experiment that was `old`, and so its pins.
+        """
         with self._lock:
+            shown = self._pins if self._awaited is None else self._awaited_pins
+            self._awaited_pins = next((p for e, p in self._shelved if e is experiment), [])
+            if shown:
+                self._shelved.appendleft((old, shown))
             self._awaited, self._wanted = experiment.model.text, list(columns)
 
     def show(self, result: Result) -> None:
         with self._lock:
             self.result = None  # so that nothing is drawn while the choices change
             if is_another := result.experiment.model.text == self._awaited:
-                self._awaited, self._pins = None, []
+                self._awaited, self._pins = None, list(self._awaited_pins)
             own = _panels_of(result)
             first = [name for name in self._wanted if name in (*own, *layout_of(result).columns)]
             plain = wording.of_columns(result.experiment, self.names)

@@ -100,3 +100,10 @@ def test_what_holds_an_ion_as_a_state_cannot_diffuse():
     spine = kn.Spine(neck_diameter=0.1, neck_length=1.0)
     with pytest.raises(kn.KappaError, match="diffusion of 'S', which holds 'Ca' as a state"):
         in_spine(model(SENSOR), spine=spine, diffusion={"S": 0.1}).run(engine="deterministic")
+
+
+def test_kappa_is_not_passed_over_beside_bngl(tmp_path):
+    (tmp_path / "a.ka").write_text("%agent: A()\n%init: 1 A()\n")
+    (tmp_path / "b.bngl").write_text("begin seed species\nB() 1\nend seed species\n")
+    with pytest.raises(kn.KappaError, match=r"a\.ka is in Kappa"):
+        kn.Model.from_file(tmp_path / "a.ka", tmp_path / "b.bngl")

@@ -57,6 +57,18 @@ def test_pins_are_labelled_by_what_differed_and_are_exported(explorer, pump):
     assert rows["P (molecules)"].tolist() == first["P"].tolist()
 
 
+def test_undo_brings_back_the_pins_of_a_model(explorer):
+    explorer._view._pin.click()
+    pinned = list(explorer._view.pinned.values())
+    explorer._header._examples["calcium_pump"].click()
+    explorer.wait(120)
+    assert not explorer._view.pinned
+    explorer._header._undo.click()
+    explorer.wait(120)
+    assert list(explorer._view.pinned.values()) == pinned != []
+    explorer._view._remove_pin(*pinned)
+
+
 def test_the_ensemble_is_exported_and_leaves_with_its_switch(explorer):
     view = explorer._view
     view.runs.value, view.ensemble_switch.value = 3, True
@@ -85,6 +97,8 @@ def test_a_sweep(explorer, pump):
     twin = page.picture.panels[3].lines[-1]
     assert twin.y.tolist() == expected.deterministic.xs(30.0, level="t")["P"].tolist()
     assert exported(explorer)["sweep"].mean().equals(expected.mean())
+    last = explorer._side.page("Save")._script().splitlines()[-1]
+    assert last == "kn.plot(sweep, ['v', 'ica', 'ca', 'P'], units='molecules', at=30.0)"
     explorer._side.sliders[1]._set("k1", 5)
     explorer.wait(120)
     assert "before the last change" in page._message.value
@@ -131,12 +145,16 @@ def test_data_is_drawn_and_fitted(pump, tmp_path):
         [points] = [line for line in explorer._view.picture.panels[1].lines if line.label == "data"]
         np.testing.assert_allclose(points.y, truth * 1e-6 * pump.spine.molecules_per_mM)
         assert page._message.value == ""
-        page._fitted = []
+        explorer.experiment = kn.examples.dye_recovery().with_values({"duration": 1})
+        explorer.wait(120)
+        explorer._header._undo.click()
+        explorer.wait(120)
+        assert (page._menus.children[1].label, page._outcome.value) == ("nM", "")
         *code, last = explorer._side.page("Save")._script().splitlines()
         assert "kn.plot" not in "".join(code)
         exec("\n".join([*code, f"charts = {last}"]), names := {})
         assert list(lines(names["charts"])) == ["noisy", "deterministic"]
-        assert lines(names["charts"], 1)["data"].y.tolist() == points.y.tolist()
+        assert lines(names["charts"], -1)["data"].y.tolist() == points.y.tolist()
     with pytest.raises(ValueError, match="no column of times"):
         kn.Explorer(pump, data=pd.DataFrame({"a": [1.0]}, pd.Index([1], name="b")))
 
@@ -149,9 +167,12 @@ def test_a_mean_stands_in_for_a_twin_that_cannot_be_had(explorer):
 
 
 def test_a_file_with_a_volume_opens_in_micromolar_and_its_twin_runs_alone(explorer, pump):
-    decay = [files.dissolved("A", 1e-5)], [files.reaction("r", "A ->", "cell * A")]
+    decay = [files.dissolved("A", 1e-5)], [files.reaction("r", "A ->", "k * cell * A")], {"k": 1}
     text = files.sbml(*decay, substance="mole").replace("<model ", '<model name="First order" ')
     explorer.experiment = files.read(text)
+    assert explorer.wait(120).noisy is None
+    assert "too many molecules" in explorer._note.value
+    explorer._toolbar.engine.value = "stochastic"
     with pytest.raises(RuntimeError, match="too many molecules"):
         explorer.wait(120)
     assert "First order" in explorer._header._title.value
@@ -164,9 +185,17 @@ def test_a_file_with_a_volume_opens_in_micromolar_and_its_twin_runs_alone(explor
     assert (panel.unit, explorer._view.units.disabled) == ("µM", False)
     np.testing.assert_allclose(twin.y, 10 * np.exp(-twin.x / 1000), atol=1e-4)
     assert table_of(explorer).get_group("deterministic")["A (uM)"].iloc[0] == pytest.approx(10)
+    explorer._main.turn_to("Sweep")
+    page = explorer._main.page("Sweep")
+    page._parameter.value, page._values.value, page._kind.index = "k", "1, 2", 0
+    page._button.click()
+    until(lambda: page.picture.panels)
+    for k, line in zip((1, 2), page.picture.panels[0].lines, strict=True):
+        np.testing.assert_allclose(line.y, 10 * np.exp(-k * line.x / 1000), atol=1e-4)
+    assert exported(explorer)["sweep"].mean().equals(page.drawn(True).sweep.mean())
+    explorer._main.turn_to("Traces")
     explorer.experiment = pump
-    explorer._toolbar.engine.value = "stochastic"
-    explorer.wait(120)
+    assert explorer.wait(120).noisy is not None
     assert explorer._view.units.value == "molecules"
 
 
