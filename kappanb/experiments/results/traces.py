@@ -38,8 +38,10 @@ def voxel_table(
     depth = max(len(voxel.position) for voxel in voxels)
     padded = [(*v[:2], *v.position, *(0,) * (depth - len(v.position))) for v in voxels]
     places = pd.DataFrame(padded, columns=["observable", "compartment", *AXES[:depth]])
-    table = index.to_frame(index=False).merge(places, how="cross")
-    return table.assign(count=rows[:, -len(voxels) :].reshape(-1))
+    each = np.tile(np.arange(len(voxels)), len(index))
+    columns = {name: column.array.take(each) for name, column in places.items()}
+    counts = rows[:, -len(voxels) :].reshape(-1)
+    return pd.DataFrame({index.name: index.repeat(len(voxels)), **columns, "count": counts})
 
 
 def voxels_in(frame: pd.DataFrame) -> list[Voxel]:
