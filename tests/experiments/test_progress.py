@@ -17,4 +17,4 @@ def test_a_run_that_ends_a_rounding_error_short_leaves_no_red_bar(monkeypatch):
 def test_runs_of_an_unknown_number_are_only_counted():
     with progress.progress_bar(0, True) as bar:
         bar.update(39)
-        assert str(bar).startswith("39 runs [")
+        assert str(bar).startswith("run 39 [")

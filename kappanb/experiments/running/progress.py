@@ -14,7 +14,7 @@ def progress_bar(runs: int, shown: bool) -> Any:
     """With 0 runs, their number is not known."""
     from tqdm.auto import tqdm  # looks for a notebook when it is imported
 
-    shape = None if runs else "{n_fmt} runs [{elapsed}{postfix}]"
+    shape = None if runs else "run {n_fmt} [{elapsed}{postfix}]"
     return tqdm(total=runs, unit="run", disable=not shown, bar_format=shape)
 
 

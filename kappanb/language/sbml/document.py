@@ -33,7 +33,9 @@ def libsbml() -> Any:
     try:
         return importlib.import_module("libsbml")
     except ImportError:
-        raise ImportError("SBML needs libSBML: pip install python-libsbml") from None
+        raise ImportError(
+            "SBML needs libSBML, as in the extra kappanb[sbml]: pip install python-libsbml"
+        ) from None
 
 
 class Document:

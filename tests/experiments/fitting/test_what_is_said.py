@@ -173,7 +173,7 @@ def test_an_owner_follows_a_fit_and_stops_it(no_warnings):
 def test_other_processes_give_the_same_fit(capsys):
     with ProcessPoolExecutor(1, get_context("spawn")) as executor:
         found = kn.fit(alone(), decay(1), ["k", "n"], executor=executor)
-    assert f"{found.evaluations}run" in capsys.readouterr().err
+    assert f"run {found.evaluations} [" in capsys.readouterr().err
     assert found.summary().equals(fit(alone(), decay(1), ["k", "n"]).summary())
 
 

@@ -374,7 +374,7 @@ def test_the_camkii_example_streams_and_zooms(screen):
     screen.status("finished at 6 s")
     assert sum("running" in text for text in screen.page.evaluate("[...window.statuses]")) >= 3
     expect(screen.root.locator(".kn-lanes .tick")).to_contain_text([*"0123456"])
-    assert "1000" not in screen.root.locator(".kn-lanes").inner_text()
+    assert "1000" not in screen.root.locator(".kn-lanes").first.inner_text()
     whole = kn.examples.camkii_spine().run(seed=1)
     shows(screen, whole, V, "v")
     line = screen.line(V, "noisy")
