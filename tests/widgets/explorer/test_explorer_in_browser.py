@@ -384,7 +384,7 @@ def test_the_camkii_example_streams_and_zooms(screen):
     screen.page.mouse.move(box["x"] + 80, box["y"] + 50)
     screen.page.mouse.down()
     # So short a stretch that all its samples and their extremes can be drawn
-    screen.page.mouse.move(box["x"] + 86, box["y"] + 50, steps=4)
+    screen.page.mouse.move(box["x"] + 84, box["y"] + 50, steps=4)
     screen.page.mouse.up()
     until(lambda: 0 < np.ptp(screen.line(CA, "noisy")[:, 0]) < 200)
     t = screen.line(CA, "noisy")[:, 0]
