@@ -186,6 +186,15 @@ def test_a_compartment_that_is_too_long_is_warned_of():
         kn.Experiment(DYE, spine=spine, diffusion={"dye": 0.1}, duration=0.1).run(twin=False)
 
 
+@pytest.mark.parametrize("runs", [None, 3])
+def test_a_warning_of_the_workers_comes_once_and_names_the_users_line(runs):
+    spine = kn.Spine(dendrite=kn.Dendrite(segments=5, rules=True))
+    experiment = kn.Experiment(DYE, spine=spine, diffusion={"dye": 0.1}, duration=0.1)
+    with pytest.warns(kn.KappaWarning, match="20 µm long") as caught:
+        experiment.ensemble(runs, progress=False) if runs else experiment.run()
+    assert [each.filename for each in caught] == [__file__]
+
+
 def test_interventions_on_the_mixture_keep_to_the_head(engine):
     rules = model("""%agent: A() %agent: F() %agent: G() %var: 'k' 0 %init: 1000 A()
         %mod: |A()| < 500 do $STOP;

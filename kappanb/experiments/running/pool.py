@@ -14,17 +14,14 @@ import signal
 import subprocess
 import sys
 import threading
-import warnings
 import weakref
-from contextvars import ContextVar
+from collections.abc import Callable
 from typing import Any, cast
 
 from kappanb.experiments.running import held_arrays
 from kappanb.experiments.running.cores import usable_cores
-from kappanb.language.diagnostics import KappaWarning
+from kappanb.experiments.running.worker_warnings import Warner
 
-# Where a thread sets it, its workers' warnings are collected there, and not raised.
-NOTES: ContextVar[dict[str, None] | None] = ContextVar("notes", default=None)
 # One thread each, as there is one worker to a core
 _ENVIRONMENT = {"NEURON_MODULE_OPTIONS": "-nogui", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -71,6 +68,7 @@ class Worker:
             env=os.environ | _ENVIRONMENT | {"PYTHONPATH": search_path},
             start_new_session=True,  # Ctrl-C is for the owner, who decides what to stop
         )
+        self.warn: Callable[[str], object] | None = None  # while it is one of a job's
         self._lock = threading.Lock()
         self._holds: dict[int, Any] = {}  # kept alive here too, so that no id is used again
         _all.add(self)
@@ -101,10 +99,7 @@ class Worker:
                 self.close()
                 raise
         for note in notes:
-            if (heard := NOTES.get()) is None:
-                warnings.warn(note, KappaWarning, stacklevel=5)
-            else:
-                heard[note] = None
+            (self.warn or Warner())(note)
         if error is not None:
             raise _unpickled(error, error_text)
         return value
@@ -174,10 +169,13 @@ class WorkerPool:
 
 
 class BorrowedWorkers:
-    """The workers that one job has borrowed from a pool, so that it can stop them all."""
+    """The workers that one job has borrowed from a pool, so that it can stop them all.
 
-    def __init__(self, pool: WorkerPool) -> None:
-        self._pool = pool
+    `warn` is given their warnings, which are otherwise raised, once each.
+    """
+
+    def __init__(self, pool: WorkerPool, warn: Callable[[str], object] | None = None) -> None:
+        self._pool, self._warn = pool, warn or Warner()
         self._busy: set[Worker] = set()
         self._lock = threading.RLock()
         self._dismissed = False
@@ -187,11 +185,13 @@ class BorrowedWorkers:
             if self._dismissed:
                 raise WorkerDied("the run was cancelled")
             self._busy.add(worker := self._pool.borrow())
+        worker.warn = self._warn
         return worker
 
     def give_back(self, worker: Worker) -> None:
         with self._lock:
             self._busy.discard(worker)
+            worker.warn = None
             self._pool.give_back(worker)
 
     def dismiss(self) -> None:

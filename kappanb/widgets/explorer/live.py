@@ -19,7 +19,7 @@ from kappanb.experiments.experiment import Experiment
 from kappanb.experiments.result import Result, result_of
 from kappanb.experiments.results.paired import TRACES
 from kappanb.experiments.running import twins
-from kappanb.experiments.running.pool import NOTES, BorrowedWorkers, WorkerDied, WorkerPool
+from kappanb.experiments.running.pool import BorrowedWorkers, WorkerDied, WorkerPool
 from kappanb.experiments.running.remote import RemoteRun
 from kappanb.experiments.running.whole_runs import mean_of_runs, paired
 
@@ -48,6 +48,7 @@ class Progress(NamedTuple):
     result: Result | None = None
     problem: str = ""  # why it failed, or why there is no twin
     warnings: tuple[str, ...] = ()
+    error: Exception | None = None  # of which it failed
 
 
 class Live:
@@ -177,7 +178,8 @@ class Live:
                 self._release()
                 self.state = State.FAILED
                 if self._current == self._wanted:
-                    self._report(Progress(State.FAILED, problem=str(error) or repr(error)))
+                    problem = str(error) or repr(error)
+                    self._report(Progress(State.FAILED, problem=problem, error=error))
             with self._changed:
                 self._busy -= is_order
                 self._changed.notify_all()
@@ -189,16 +191,13 @@ class Live:
         if number != self._wanted:
             return
         self._release()
-        self._current, self._workers, self.state = (
-            number,
-            BorrowedWorkers(self._pool),
-            State.STARTING,
-        )
+        self._warnings = dict.fromkeys(advice.doubts(experiment))
+        self._workers = BorrowedWorkers(self._pool, self._warnings.setdefault)
+        self._current, self.state = number, State.STARTING
         self._start, self.is_resting = (experiment, seed, engine), False
         self._report(Progress(State.STARTING))
         self._stride, self._problem, self._pause_at = 1.0, "", pause_at
         self._needs_mean, self._mean = False, None
-        self._warnings = dict.fromkeys(advice.doubts(experiment))
         engines = {"noisy": engine, "deterministic": "deterministic"}
         if engine == "deterministic":
             del engines["noisy"]
@@ -217,12 +216,7 @@ class Live:
     def _with_each(self, action: Callable[[str], None], names: list[str]) -> None:
         """Side by side. The noisy run goes on without a twin that fails."""
         names = sorted(names, key=TRACES.index)
-
-        def heard(name: str) -> None:
-            NOTES.set(self._warnings)
-            action(name)
-
-        outcomes = {name: self._helper.submit(heard, name) for name in names}
+        outcomes = {name: self._helper.submit(action, name) for name in names}
         errors = {name: outcome.exception() for name, outcome in outcomes.items()}
         for name, error in errors.items():
             if name != names[0] and isinstance(error, twins.FAULTS):

@@ -331,7 +331,8 @@ def test_a_cell_that_hangs_ends_with_its_worker(within, tmp_path):
     def kill_its_worker():
         until((tmp_path / "pid").exists)
         found.append(psutil.Process(int((tmp_path / "pid").read_text())))
-        found[0].parent().send_signal(signal.SIGKILL)
+        [worker] = set(found[0].parents()) & set(psutil.Process().children())
+        worker.send_signal(signal.SIGKILL)
 
     found = []
     threading.Thread(target=kill_its_worker).start()

@@ -1,0 +1,32 @@
+"""The warnings of workers, told to the user who asked for the runs."""
+
+from __future__ import annotations
+
+import inspect
+import threading
+import warnings
+
+from kappanb.language.diagnostics import KappaWarning
+
+
+class Warner:
+    """Gives each warning once, from any thread, at the line outside kappanb that made this."""
+
+    def __init__(self) -> None:
+        frame = inspect.currentframe()
+        assert frame
+        while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "kappanb":
+            frame = frame.f_back
+        self._line = frame.f_code.co_filename, frame.f_lineno
+        self._module = frame.f_globals.get("__name__", "<unknown>")
+        self._registry = frame.f_globals.setdefault("__warningregistry__", {})
+        self._given: set[str] = set()
+        self._lock = threading.Lock()
+
+    def __call__(self, message: str) -> None:
+        with self._lock:
+            if message not in self._given:
+                warnings.warn_explicit(
+                    message, KappaWarning, *self._line, self._module, self._registry
+                )
+                self._given.add(message)  # not if it was raised: then each run must fail of it
