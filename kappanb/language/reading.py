@@ -76,7 +76,7 @@ class Reading(NamedTuple):
     def announce(self, given_time_units: str | None) -> None:
         """Warn the caller of `from_file` or `from_text`."""
         if self.language == KAPPA and (given_time_units is UNSTATED or given_time_units is None):
-            for _, place in remarks.found(remarks.IN_SECONDS, self.sources):
+            for _, place in source.comments(remarks.IN_SECONDS, self.sources):
                 cause = (
                     "this comment says seconds, but the model is read in ms, 1,000 times as fast"
                 )

@@ -11,6 +11,7 @@ from kappanb.language.diagnostics import KappaError, Place, Source, suggest
 from kappanb.language.expressions import Expression, Variable
 from kappanb.language.program import Program, Residence
 from kappanb.language.residence import has_compartments
+from kappanb.language.source import comments
 
 _MAIN = "Translated: a spine's head stands for compartment "
 _SITE = "Translated: an agent's compartment is the state of its site "
@@ -63,13 +64,13 @@ def of(
 
 def read(program: Program, sources: tuple[Source, ...]) -> Residence:
     main, site = (_one_name(remark, sources) for remark in (_MAIN, _SITE))
-    for _, place in _found(_SITE, sources):
+    for _, place in comments(_SITE, sources):
         states = [sites[site] for sites in program.signatures.values() if site in sites]
         if not (states and all(states)):
             cause = f"this comment needs a site '{site}' whose states are the compartments"
             raise KappaError(cause, place)
     sizes: dict[str, Expression] = {}
-    for rest, place in _found(_SIZE, sources):
+    for rest, place in comments(_SIZE, sources):
         match _names(rest, place):
             case [compartment]:
                 sizes[compartment] = ONE
@@ -79,21 +80,14 @@ def read(program: Program, sources: tuple[Source, ...]) -> Residence:
                 hint = suggest(ratio, program.variables)
                 raise KappaError(f"this comment names an unknown variable, '{ratio}'{hint}", place)
     homes: dict[str, tuple[str, ...]] = {}
-    for rest, place in _found(_HOMES, sources):
+    for rest, place in comments(_HOMES, sources):
         places, _, residents = rest.partition(_LIE)
         homes |= dict.fromkeys(_names(residents, place), _names(places, place))
     return Residence(main, sizes, homes, site, frozenset(() if site else homes))
 
 
-def _found(remark: str, sources: tuple[Source, ...]) -> Iterator[tuple[str, Place]]:
-    pattern = re.compile(rf"^[ \t]*(?://|#) {re.escape(remark)}(.*)", re.MULTILINE)
-    for source in sources:
-        for line in pattern.finditer(source.text):
-            yield line[1], Place(source, line.start())
-
-
 def _one_name(remark: str, sources: tuple[Source, ...]) -> str:
-    return next((_names(*each)[0] for each in _found(remark, sources)), "")
+    return next((_names(*each)[0] for each in comments(remark, sources)), "")
 
 
 def _names(text: str, place: Place) -> tuple[str, ...]:

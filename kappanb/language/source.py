@@ -5,9 +5,10 @@ from __future__ import annotations
 import codecs
 import os
 import re
+from collections.abc import Iterator
 
 from kappanb.language import limits
-from kappanb.language.diagnostics import KappaError, Source
+from kappanb.language.diagnostics import KappaError, Place, Source
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -81,3 +82,11 @@ def from_bytes(data: bytes, name: str) -> Source:
 def _check_size(size: int, name: str) -> None:
     if size > limits.FILE_BYTES:
         raise KappaError(f"{name} is larger than the limit of {limits.FILE_BYTES:,} bytes")
+
+
+def comments(beginning: str, sources: tuple[Source, ...]) -> Iterator[tuple[str, Place]]:
+    """The rest of each line that is a comment, of Kappa or BNGL, and begins so."""
+    pattern = re.compile(rf"^[ \t]*(?://|#) {re.escape(beginning)}(.*)", re.MULTILINE)
+    for source in sources:
+        for line in pattern.finditer(source.text):
+            yield line[1].strip(), Place(source, line.start())

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 from kappanb.language import residence_remarks
-from kappanb.language.diagnostics import Place, Source
+from kappanb.language.diagnostics import Source
 from kappanb.language.expressions import Expression, Number, Operation, Token, by_engine
 from kappanb.language.kappa.printer import spelling
 from kappanb.language.program import Program
+from kappanb.language.source import comments
 
 IN_SECONDS = "Time is in seconds."
 HELD_IONS = "Translated: an ion that a rule binds without a bond stays in its total."
@@ -32,18 +32,13 @@ def of(program: Program) -> Iterator[str]:
     )
 
 
-def found(remark: str, sources: tuple[Source, ...]) -> Iterator[tuple[str, Place]]:
-    """The rest of each line that is a comment and begins so."""
-    for source in sources:
-        for line in re.finditer(rf"^[ \t]*// {re.escape(remark)}(.*)", source.text, re.MULTILINE):
-            yield line[1].strip(), Place(source, line.start())
-
-
 def heed(program: Program, sources: tuple[Source, ...]) -> None:
-    program.infers_held_ions = any(found(HELD_IONS, sources))
-    program.may_go_negative = any(found(SIGNED, sources))
-    program.twin_only = list(found(TWIN_ONLY, sources))
-    if any(found(NETWORK, sources)) and not (program.geometry or any(program.signatures.values())):
+    program.infers_held_ions = any(comments(HELD_IONS, sources))
+    program.may_go_negative = any(comments(SIGNED, sources))
+    program.twin_only = list(comments(TWIN_ONLY, sources))
+    if any(comments(NETWORK, sources)) and not (
+        program.geometry or any(program.signatures.values())
+    ):
         program.is_network = program.rounds_to_nearest = True
         program.rules = [replace(rule, rate=_unguarded(rule.rate)) for rule in program.rules]
 
