@@ -106,6 +106,14 @@ class NetworkTooLarge(NoTwin):
     """
 
 
+class TwinOnly(KappaError):
+    """No noisy run of the model is possible, but its twin can run."""
+
+
+class TooManyMolecules(TwinOnly):
+    """With fewer, a noisy run would be possible."""
+
+
 class KappaWarning(UserWarning):
     """Something in a model or a run that is allowed but may not be meant.
 

@@ -134,6 +134,8 @@ class Program:
     volume: float | None = None  # in µm³, for which its amounts were meant
     units: dict[str, str] = field(default_factory=dict, compare=False)  # of variables
     notes: list[str] = field(default_factory=list, compare=False)  # printed above its Kappa
+    title: str = field(default="", compare=False)
+    labels: dict[str, str] = field(default_factory=dict, compare=False)  # of variables and rules
     residence: Residence = field(default_factory=Residence, compare=False)
     rounds_to_nearest: bool = False  # a noisy run's initial amounts; Kappa rounds them up
     infers_held_ions: bool = False  # an ion that a rule uses up may live on in what it makes

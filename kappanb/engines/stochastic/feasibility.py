@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from kappanb.language import limits
-from kappanb.language.diagnostics import KappaError, Place
+from kappanb.language.diagnostics import Place, TooManyMolecules, TwinOnly
 from kappanb.language.program import Program
 
 # With more molecules than this noise does not show, and more events take seconds for each ms.
@@ -15,14 +15,15 @@ _TWIN = 'run the twin alone, with engine="deterministic"'
 
 def check_meaning(program: Program) -> None:
     for cause, place in program.twin_only:
-        raise KappaError(f"{cause}, and that has no stochastic meaning; {_TWIN}", place)
+        raise TwinOnly(f"{cause}, and that has no stochastic meaning; {_TWIN}", place)
 
 
-def too_many(finding: str, program: Program, place: Place | None = None) -> KappaError:
+def too_many(finding: str, program: Program, place: Place | None = None) -> TooManyMolecules:
     fewer = "say what its amounts stand for with molecules_per_unit"
     if "vol" in program.variables:
         fewer = f"put it in a spine or give 'vol' in µm³, or {fewer}"
-    return KappaError(f"too many molecules for a noisy run: {finding}; {fewer}, or {_TWIN}", place)
+    cause = f"too many molecules for a noisy run: {finding}; {fewer}, or {_TWIN}"
+    return TooManyMolecules(cause, place)
 
 
 def check_pace(program: Program, molecules: float, events_per_ms: float) -> None:

@@ -84,7 +84,7 @@ class Quantities:
         self, owner: Element, at_start: bool = False, reaction: Element = None
     ) -> Expression:
         """The <math> of an element, in the file's units. A reaction has parameters of its own."""
-        local = {p.getId(): p for p in _local_parameters(owner)} if reaction else {}
+        local = {p.getId(): p for p in local_parameters(owner)} if reaction else {}
 
         def checked(id_: str) -> str:
             if id_ not in self._outline.with_values:
@@ -322,7 +322,7 @@ class Quantities:
         )
 
 
-def _local_parameters(law: Element) -> Iterable[Element]:
+def local_parameters(law: Element) -> Iterable[Element]:
     return map(law.getParameter, range(law.getNumParameters()))
 
 

@@ -19,7 +19,7 @@ from kappanb.language.kappa import checks
 from kappanb.language.patterns import Agent
 from kappanb.language.program import Apply, Program
 from kappanb.language.rules import Rule, TokenChange
-from kappanb.language.sbml import events, laws, mass_action
+from kappanb.language.sbml import events, labels, laws, mass_action
 from kappanb.language.sbml.algebra import Prover, cancelled, nearest_whole
 from kappanb.language.sbml.document import Document
 from kappanb.language.sbml.outline import Outline
@@ -96,6 +96,8 @@ class _Reader:
             volume=prover.values.get("vol"),
             units=quantities.declared_units,
             notes=self._notes(),
+            title=self.document.model.getName().strip(),
+            labels=labels.of(self.outline, quantities),
             residence=self.residence,
             rounds_to_nearest=True,
             is_network=True,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from kappanb.experiments.description.fields import CELL, VARIABLES, Description
 from kappanb.experiments.description.parameters import Parameter, parameters
-from kappanb.language.diagnostics import Place
+from kappanb.language.diagnostics import Place, TooManyMolecules
 from kappanb.language.kappa import printer
 from kappanb.language.model import Model, program_of
 from kappanb.language.program import Program
@@ -84,6 +84,17 @@ def of_columns(experiment: Description, own: Mapping[str, str]) -> dict[str, str
     }
 
 
+def of_twin_alone(error: Exception | None, model: Model) -> str:
+    """In the place of an error whose advice is for Python."""
+    if isinstance(error, TooManyMolecules):
+        return (
+            "This model has too many molecules for a noisy run, so its twin runs alone. "
+            "It has fewer in a spine, or with smaller amounts."
+        )
+    cause = next((f", since {cause}" for cause, _ in program_of(model).twin_only), "")
+    return f"This model has no noisy run{cause}. Its twin runs alone."
+
+
 def line_of(place: Place, text: str) -> int:
     """In a text that several files make up."""
     return text.count("\n", 0, max(text.find(place.source.text), 0) + place.offset) + 1
@@ -94,7 +105,7 @@ def of_rules(model: Model) -> dict[str, str]:
     is called by its line and by what it does."""
     program, labels, taken, text = program_of(model), {}, set(), model.text
     for number, rule in enumerate(program.rules, 1):
-        label = stem = rule.name
+        label = stem = program.labels.get(rule.name, rule.name)
         if "->" in rule.name and rule.name.startswith(printer.rewrite(rule)):
             where = f"line {line_of(rule.place, text)}" if rule.place else f"rule {number}"
             label = stem = f"{where}: {_action(rule, program)}"

@@ -27,6 +27,7 @@ from kappanb.experiments.results.paired import layout_of, traces_of
 from kappanb.experiments.running.cores import usable_cores
 from kappanb.experiments.running.pool import WorkerPool
 from kappanb.language.counters import PASSED_MAXIMUM
+from kappanb.language.diagnostics import TwinOnly
 from kappanb.language.model import Model, is_kappa, program_of
 from kappanb.recordings import Recording, read_recording
 from kappanb.widgets import parts
@@ -49,11 +50,6 @@ from kappanb.widgets.explorer.trace_view import TraceView
 from kappanb.widgets.explorer.views import Question, Views
 
 SIDE_DELAY = 0.15  # s after the traces, so that the molecules do not hold them up
-_FOR_TWIN = 'with engine="deterministic"'  # in the error of a run with too many molecules
-_TOO_MANY = (
-    "This model has too many molecules for a noisy run, so its twin runs alone. "
-    "It has fewer in a spine, or with smaller amounts."
-)
 _open: set[Live] = set()
 
 
@@ -110,7 +106,7 @@ class Explorer(w.VBox):
         self._progress = Progress(State.STARTING)
         self._ensemble: LiveEnsemble | None = None
         self._just_opened: Experiment | None = None  # whose twin may stand in without a question
-        self._is_twin_forced = False  # by too many molecules, so only for this model
+        self._is_twin_forced = False  # so only for this model
         self._pool = WorkerPool(spares=max(usable_cores(), 2))
         actions = {"Run": self._run, "Pause": self._pause, "Step": self._step, "Stop": self._stop}
         self._toolbar = Toolbar(actions, arguments.count("seed", seed), engine)
@@ -322,8 +318,9 @@ class Explorer(w.VBox):
 
     def _on_progress(self, progress: Progress) -> None:
         before, view = self._progress, self._view
-        is_for_twin = progress.state is State.FAILED and _FOR_TWIN in progress.problem
+        is_for_twin = isinstance(progress.error, TwinOnly)
         if is_for_twin and self._just_opened is self.experiment:
+            self._progress = progress
             self._run_twin()
             return
         if progress.state is State.STOPPED:
@@ -397,9 +394,10 @@ class Explorer(w.VBox):
             self._live.ask(question, answer)
 
     def _run_twin(self) -> None:
+        why = wording.of_twin_alone(self._progress.error, self.experiment.model)
         self._toolbar.engine.value = "deterministic"
         self._is_twin_forced = True
-        self._note.say(f"{self._side.note} {_TOO_MANY}".strip(), "warning")
+        self._note.say(f"{self._side.note} {why}".strip(), "warning")
 
     def _on_engine(self, _: str) -> None:
         self._just_opened, self._is_twin_forced = None, False
@@ -426,9 +424,11 @@ class Explorer(w.VBox):
             )
             self._ensemble = LiveEnsemble(*given, self._pool, self._on_ensemble)
 
-    def _on_ensemble(self, found: Ensemble | str) -> None:
-        if isinstance(found, str):
-            cause = _TOO_MANY if _FOR_TWIN in found else found
+    def _on_ensemble(self, found: Ensemble | Exception) -> None:
+        if isinstance(found, Exception):
+            cause = str(found)
+            if isinstance(found, TwinOnly):
+                cause = wording.of_twin_alone(found, self.experiment.model)
             self._message.say(f"The ensemble failed. {wording.capitalised(cause)}", "error")
         else:
             self._view.show_ensemble(found)

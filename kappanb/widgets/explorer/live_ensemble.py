@@ -35,7 +35,7 @@ class LiveEnsemble:
         seed: int,
         engine: str,
         pool: WorkerPool,
-        report: Callable[[Ensemble | str], None],
+        report: Callable[[Ensemble | Exception], None],
     ) -> None:
         data = EnsembleData(coarse(experiment), {}, runs, seed, engine)
         self._job = Job(data, twin=False, pool=pool)
@@ -54,7 +54,7 @@ class LiveEnsemble:
             self._job.work(None, True, self._on_run)
         except Exception as error:
             if not self._cancelled:
-                self._report(str(error))
+                self._report(error)
 
     def _on_run(self) -> None:
         data = self._job.data

@@ -14,7 +14,6 @@ from kappanb.experiments.description.fields import Description
 from kappanb.language.model import Model, language_name, origin_of, program_of
 
 LONGEST_TITLE, LONGEST_SENTENCE = 70, 200  # letters
-_NAMED = "From SBML: "
 _COMMENT = re.compile(r"(?:[ \t]*(?://|#)[^\n]*\n)+")
 
 
@@ -156,18 +155,14 @@ def story_of(experiment: Description) -> Story:
     if not (model.agents or model.observables):
         return Story("A new model", "Write its rules under Rules, then add the rest under Setup.")
     sentences = filter(None, [_opening(model.text), _outline(experiment)])
-    return Story(_title(model), " ".join(sentences))
+    return Story(_title(model), " ".join(sentences), names=program_of(model).labels)
 
 
 def _title(model: Model) -> str:
     """Its own name, which only SBML has, or else its file's."""
+    if title := program_of(model).title:
+        return title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
     file = origin_of(model).sources[0].name
-    for note in program_of(model).notes:
-        if note.startswith(_NAMED) and (name := note.removeprefix(_NAMED).strip()) not in (
-            "",
-            file,
-        ):
-            return name if len(name) <= LONGEST_TITLE else f"{name[: LONGEST_TITLE - 1]}…"
     return PurePath(file).stem.replace("_", " ") if PurePath(file).suffix else "Your model"
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +22,7 @@ from kappanb.widgets.charts import panels, recorded
 from kappanb.widgets.charts.bars import Histogram
 from kappanb.widgets.charts.columns import MOST_PANELS, offered, unit_label
 from kappanb.widgets.charts.panels import Panel, Picture
-from kappanb.widgets.charts.quantities import of_time
+from kappanb.widgets.charts.quantities import SECONDS_FROM, of_time
 from kappanb.widgets.charts.trace_charts import PictureCharts
 from kappanb.widgets.controls import wording
 from kappanb.widgets.explorer import pins
@@ -67,7 +68,8 @@ class TraceView(w.VBox):
         self._chips, self._pin_chips = parts.row([], "chips"), parts.row([], "pins")
         self._histogram = Histogram()
         self._column = w.Dropdown(tooltip="What the histogram shows")
-        self._time = w.FloatSlider(description="t (ms)", readout_format=".1f")
+        self._time = w.FloatSlider(description="t (ms)", readout_format=".4r")
+        self._ms_per_unit = 1.0  # of that slider
         heading = parts.styled(w.HTML("The runs at one time"), "heading")
         spread = w.VBox([heading, self._column, self._time, self._histogram])
         self.spread = parts.styled(spread, "spread")
@@ -137,7 +139,7 @@ class TraceView(w.VBox):
 
     def title_of(self, column: str) -> str:
         plain = self._offered.get(column, column)
-        says_it = column == plain or column.lower() in plain.lower().split()
+        says_it = column == plain or column.lower() in re.split(r"[ ()]", plain.lower())
         return plain if says_it else f"{plain} · {column}"
 
     def draw(self) -> None:
@@ -211,10 +213,13 @@ class TraceView(w.VBox):
             self._column.value = next(
                 iter(experiment.model.observables or data_of(ensemble).columns), None
             )
-        if self._time.max != experiment.duration or self._time.step != experiment.interval:
-            self._time.max, self._time.step = experiment.duration, experiment.interval
+        unit, ms = ("s", 1000.0) if experiment.duration >= SECONDS_FROM else ("ms", 1.0)
+        span = experiment.duration / ms, experiment.interval / ms
+        if (ms, span) != (self._ms_per_unit, (self._time.max, self._time.step)):
+            self._ms_per_unit, self._time.description = ms, f"t ({unit})"
+            self._time.max, self._time.step = span
             if self._column.value is not None:
-                self._time.value = ensemble.mean()[self._column.value].fillna(0).idxmax()
+                self._time.value = ensemble.mean()[self._column.value].fillna(0).idxmax() / ms
 
     def _on_switch(self, is_on: bool) -> None:
         parts.set_visible(self.runs, is_on)
@@ -256,7 +261,8 @@ class TraceView(w.VBox):
         ensemble, name = self.ensemble, self._column.value
         if ensemble is not None and ensemble.runs is not None and name is not None:
             times = ensemble.runs.index.unique("t")
-            t, units = times[abs(times - self._time.value).argmin()], self.units_of(ensemble)
+            t = times[abs(times - self._time.value * self._ms_per_unit).argmin()]
+            units = self.units_of(ensemble)
             at_t = ensemble.runs[ensemble.runs.index.get_level_values("t") == t]
             runs = data_of(ensemble).converted(at_t, units)
             unit = unit_label(data_of(ensemble).units(units)[name])

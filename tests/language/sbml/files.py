@@ -22,7 +22,7 @@ def math(formula):
     return " ".join(text[text.index("<math") :].split())
 
 
-def tag(name, body="", **attributes):
+def tag(name, body="", /, **attributes):
     spelled = (
         f' {key}="{str(value).lower() if isinstance(value, bool) else value}"'
         for key, value in attributes.items()

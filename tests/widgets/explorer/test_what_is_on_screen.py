@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import kappanb as kn
+from kappanb.widgets.controls import wording
 from kappanb.widgets.controls.molecules import Census, MoleculeDrawing
 from kappanb.widgets.controls.spine_drawing import boxes_of
 from kappanb.widgets.explorer import pins
@@ -280,3 +281,47 @@ def test_a_workers_warning_is_on_screen_for_each_run_that_earns_it(explorer):
     explorer.experiment = kn.Experiment(rules, spine=spine)
     explorer.wait(120)
     assert explorer._warnings.value == ""
+
+
+def test_a_model_with_no_stochastic_meaning_says_so_of_its_twin_and_its_ensemble(explorer):
+    explorer.experiment = files.read(files.sbml([files.species("A", 9)], rates={"A": "-A"}))
+    assert explorer.wait(120).noisy is None
+    explorer._view.ensemble_switch.value = True
+    until(lambda: "The ensemble failed" in explorer._message.value)
+    for said in (explorer._note.value, explorer._message.value):
+        assert "rate rule" in said
+        assert "too many" not in said
+        assert "engine=" not in said
+    explorer._view.ensemble_switch.value = False
+
+
+def test_the_names_of_sbml_stand_for_its_ids(explorer):
+    species = [files.species("s1", 9, name="Calcineurin"), files.species("s2", 0, name="s2")]
+    species += [files.species(id, 1, name="ATP") for id in ("s3", "s4")]
+    species += [files.species("s5", 1, name="Held", boundaryCondition=True)]
+    reaction = files.reaction("r1", "s1 <-> s2", "p1 * s1 - k * s2", k=1)
+    text = files.sbml(species, [reaction.replace('id="r1"', 'id="r1" name="Folding"')], {"p1": 2})
+    explorer.experiment = files.read(text.replace('id="p1"', 'id="p1" name="Pace"'))
+    explorer.wait(120)
+    titles = [panel.title for panel in explorer._view.picture.panels]
+    assert titles == ["Calcineurin · s1", "s2", "ATP (s3)", "ATP (s4)"]
+    experiment, names = explorer.experiment, explorer._side.story.names
+    said = [wording.of_value(name, 1, experiment, names) for name in experiment.model.values]
+    assert {"Pace = 1", "k of Folding = 1", "amount of Held = 1"} <= set(said)
+    assert list(wording.of_rules(experiment.model).values()) == [
+        "Folding forward",
+        "Folding reverse",
+    ]
+
+
+@pytest.mark.parametrize(("duration", "unit", "half"), [(10, "ms", 5), (8000, "s", 4)])
+def test_the_histogram_counts_time_as_the_charts_do(explorer, duration, unit, half):
+    clock, view = model("%obs: 'clock' [T]"), explorer._view
+    explorer.experiment = kn.Experiment(clock, spine=None, duration=duration)
+    explorer.wait(120)
+    view.runs.value, view.ensemble_switch.value = 2, True
+    until(lambda: view.ensemble and view.ensemble.experiment.duration == duration)
+    view._time.value = half
+    assert view._time.description == f"t ({unit})"
+    assert view._histogram._x_axis.label == f"clock at {half} {unit}"
+    view.ensemble_switch.value = False
