@@ -10,6 +10,7 @@ from kappanb.native import inlined, prefetch
 
 MIXTURE_BYTES, CACHE_LINE = ctypes.sizeof(Mixture), 64
 MOST_SETS_FETCHED = 8
+FEWEST_TO_FETCH = 512  # members; fewer stay in the cache
 
 
 @inlined
@@ -19,7 +20,8 @@ def choose_trial(space: Mixtures, first: Mixture) -> tuple[int, int, float]:
     last, nodes = len(space.members) - 1, len(first.tree.before)
     at = min(at, last)
     index, point = leaf_at(space.before, at * nodes, first.tree.first_leaf, point)
-    _fetch(space, first, min(space.tree.leaf, last), min(index, first.rated - 1))
+    if last >= FEWEST_TO_FETCH:
+        _fetch(space, first, min(space.tree.leaf, last), min(index, first.rated - 1))
     return at, index, point
 
 
@@ -34,10 +36,25 @@ def _fetch(space: Mixtures, first: Mixture, at: int, index: int) -> None:
         prefetch(space.before, eldest + 7)
     prefetch(space.weights, root + leaf)
     if first.counted:
-        prefetch(space.matches, at * len(first.matches) + space.moves[index].species)
-        return
+        for near in (at - 1, at, at + 1):  # most hops are along a section
+            prefetch(space.matches, near * len(first.matches) + space.moves[index].species)
+    else:
+        _fetch_mixture(space, first, at)
+        prefetch(space.transitions, at * len(first.transitions) + index)
+
+
+@inlined
+def _fetch_mixture(space: Mixtures, first: Mixture, at: int) -> None:
     for offset in range(0, MIXTURE_BYTES, CACHE_LINE):
         prefetch(space.bytes, at * MIXTURE_BYTES + offset)
-    prefetch(space.transitions, at * len(first.transitions) + index)
     for each in range(min(len(first.matches), MOST_SETS_FETCHED)):
         prefetch(space.matches, at * len(first.matches) + each)
+
+
+@inlined
+def fetch_to_reweigh(space: Mixtures, first: Mixture, at: int) -> None:
+    """All at once, where reading it would wait for one line after another."""
+    if len(space.members) > FEWEST_TO_FETCH:
+        for each in range(min(first.rated, MOST_SETS_FETCHED)):
+            prefetch(space.transitions, at * len(first.transitions) + each)
+        _fetch_mixture(space, first, at)

@@ -1,6 +1,7 @@
 """A complex's hop from one mixture of a space to another."""
 
 from kappanb.engines.stochastic.kernel import loop, moving
+from kappanb.engines.stochastic.kernel.choosing import fetch_to_reweigh
 from kappanb.engines.stochastic.kernel.counting import combinations, react
 from kappanb.engines.stochastic.kernel.instances import draw
 from kappanb.engines.stochastic.kernel.matching import note_drift
@@ -31,9 +32,9 @@ def try_count(
     to = _pick_exit(space, first, move.route * len(space.members) + at)
     is_news = _count(space, first, at, move.species, -1)
     if to >= 0 and _count(space, first, to, move.species, 1):
-        _tell(space, to, move.species, now)
+        _tell(space, first, to, move.species, now)
     if is_news:
-        _tell(space, at, move.species, now)
+        _tell(space, first, at, move.species, now)
 
 
 @kernel
@@ -65,7 +66,8 @@ def _count(space: Mixtures, first: Mixture, at: int, species: int, change: int) 
 
 
 @kernel
-def _tell(space: Mixtures, at: int, species: int, now: float) -> None:
+def _tell(space: Mixtures, first: Mixture, at: int, species: int, now: float) -> None:
+    fetch_to_reweigh(space, first, at)
     visit(space, at, now)
     mixture = space.members[at].mixture
     note_drift(mixture, species)
