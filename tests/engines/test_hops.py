@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from kappanb.engines.plan import Start
 from kappanb.engines.spatial.diffusion import Contents, Vessel, diffusing_space
@@ -53,6 +54,19 @@ def test_where_a_run_is_cut_changes_nothing():
     for _ in range(64):
         cut.advance(2 / 64)
     assert list(map(census, whole.compartments)) == list(map(census, cut.compartments))
+
+
+def test_each_of_many_mixtures_gets_its_share_of_the_events():
+    """So many that their tree has four levels, and that trials are fetched ahead."""
+    space = in_a_row(BINDING.replace("0.001, 0.3", "0, 0"), 700, coefficient=1e-12)
+    rates = np.random.default_rng(1).uniform(0.2, 2, 700)
+    for each, rate in zip(space.compartments, rates, strict=True):
+        each.set("loss", rate)
+    space.advance(1)
+    left, chance = np.array([each.port.outputs[0] for each in space.compartments]), np.exp(-rates)
+    errors = (left - 200 * chance) / np.sqrt(200 * chance * (1 - chance))
+    assert 1e-4 < stats.chi2.cdf(np.sum(errors**2), 700) < 1 - 1e-4
+    assert abs(errors.sum()) < 4 * np.sqrt(700)
 
 
 @pytest.mark.parametrize("rate", [1e4, np.inf])

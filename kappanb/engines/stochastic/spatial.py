@@ -20,7 +20,8 @@ from kappanb.engines.stochastic.agent_tables import AgentTables, agent_tables
 from kappanb.engines.stochastic.count_tables import CountTables, count_tables
 from kappanb.engines.stochastic.engine import StochasticEngine, UnpoolableRate
 from kappanb.engines.stochastic.kernel import spatial
-from kappanb.engines.stochastic.kernel.members import Carrier, Exit, Member, Mixtures, Move
+from kappanb.engines.stochastic.kernel.choosing import RING
+from kappanb.engines.stochastic.kernel.members import Carrier, Choice, Exit, Member, Mixtures, Move
 from kappanb.engines.stochastic.kernel.state import Stack
 from kappanb.engines.stochastic.tables import new_tree
 from kappanb.native import Array, Int32, Memory, SideBySide, joined
@@ -45,12 +46,14 @@ class StochasticSpace:
             for at in range(len(space))
         ]
         mixtures = [compartment.mixture for compartment in self.compartments]
+        mixtures[0].choice = int(random.integers(2**62))
         self.compartments[0].space = weakref.ref(self)
         exits = [_shares(each) for route in space.routes for each in route]
         self._mixtures = Mixtures(
             port=Port(advance=spatial.advance.address),
             members=memory.array(Member, (Member(mixture=each) for each in mixtures)),
             tree=new_tree(memory, len(space), 0.0),
+            choices=memory.zeros(Choice, RING),
             pauses=memory.array(float, [math.inf] * 2 * len(space)),
             urgent=Stack(memory.zeros(Int32, len(space))),
             restless=_is_restless(tables),

@@ -51,10 +51,18 @@ class Exit(Struct):
 
 
 @struct
+class Choice(Struct):
+    member: int
+    point: float  # within its weight
+
+
+@struct
 class Mixtures(Struct):
     port: Port
     members: Array[Member]
     tree: Tree
+    choices: Array[Choice]  # a ring of those worked out ahead, which hold while `tree.leaf` is 0
+    planned: int  # the number of the first that is not
     pauses: Array[float]  # the least of each pair of nodes is at their parent, from node 1
     urgent: Stack
     restless: bool  # the time, the voltage or an intervention can change a rate or an output

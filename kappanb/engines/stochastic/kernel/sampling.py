@@ -55,6 +55,15 @@ def uniform(random: Random) -> float:
 
 
 @inlined
+def nth_uniform(number: int) -> float:
+    """Of Steele, Lea and Flood's SplitMix64, whose numbers can be had in any order."""
+    bits = _u64(number) * _u64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> _u64(30))) * _u64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> _u64(27))) * _u64(0x94D049BB133111EB)
+    return _fraction(bits ^ (bits >> _u64(31)))
+
+
+@inlined
 def below(random: Random, count: int) -> int:
     return int(uniform(random) * count)
 
@@ -121,7 +130,12 @@ def leaf_at(before: Array[float], root: int, first_leaf: int, point: float) -> t
     """The leaf whose weight holds the point, and how far into it that is."""
     node = 0
     while node < first_leaf:
-        eldest = 8 * node + 1
-        node = eldest + rank_in_eight(before, root + eldest, point)
-        point -= before[root + node]
+        node, point = child_at(before, root, node, point)
     return node - first_leaf, point
+
+
+@inlined
+def child_at(before: Array[float], root: int, node: int, point: float) -> tuple[int, float]:
+    eldest = 8 * node + 1
+    child = eldest + rank_in_eight(before, root + eldest, point)
+    return child, point - before[root + child]

@@ -34,7 +34,7 @@ def advance(space: Mixtures, duration: float) -> int:
     space.horizon = short_of(start + duration)
     for at in range(len(space.members)):
         _begin_stretch(space, first, at, start * pace)
-    space.tree.fraction, space.tree.leaf = first.tree.fraction, -1
+    space.tree.leaf = -1
     while port.status == RUNNING:
         if space.urgent.size:
             at, point = space.urgent.items[space.urgent.size - 1], loop.AT_ONCE
@@ -70,7 +70,6 @@ def advance(space: Mixtures, duration: float) -> int:
             hopping.try_agents(space, first, at, index, point, now)
         spend(first.port, 1)
         port.status = max(port.status, first.port.status)
-    first.tree.fraction = space.tree.fraction
     for at in range(len(space.members)):
         _end_stretch(space, first, at, duration, pace)
     pass_time(port, duration)

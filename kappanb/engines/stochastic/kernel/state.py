@@ -138,6 +138,7 @@ class Mixture(Struct):
     random: Random
     tree: Tree
     hazard: float  # what is left of an Exp(1) until the next trial
+    choice: int  # in the first of a space, the number of the next trial, from a random start
     clock_held: bool
     counted: bool  # it is the counts of a few species, and has no records
     only_counts: bool  # and no rule changes a token, and no rate reads [T] or [E]
