@@ -7,6 +7,7 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client
 
 import kappanb as kn
 from kappanb.cli import main
@@ -174,6 +175,12 @@ def test_other_processes_give_the_same_fit(capsys):
     with ProcessPoolExecutor(1, get_context("spawn")) as executor:
         found = kn.fit(alone(), decay(1), ["k", "n"], executor=executor)
     assert f"run {found.evaluations} [" in capsys.readouterr().err
+    assert found.summary().equals(fit(alone(), decay(1), ["k", "n"]).summary())
+
+
+def test_a_dask_client_gives_the_same_fit():
+    with Client(processes=False, threads_per_worker=2, dashboard_address=None) as client:
+        found = fit(alone(), decay(1), ["k", "n"], executor=client)
     assert found.summary().equals(fit(alone(), decay(1), ["k", "n"]).summary())
 
 
