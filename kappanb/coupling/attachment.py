@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,7 +21,7 @@ from kappanb.coupling.kernel.step import NERNST_OF_NOTHING
 from kappanb.coupling.membrane import membrane
 from kappanb.coupling.neuron_internals import h
 from kappanb.engines.spatial.space import OUTSIDE
-from kappanb.language.diagnostics import KappaWarning
+from kappanb.language.warner import warn
 from kappanb.native import Array
 
 # These begin the keys of random streams, where an attachment's number would otherwise stand.
@@ -188,7 +187,7 @@ class Attachment:
             if len(attached.compartments) != section.nseg:
                 if not fresh:
                     message = f"nseg of {section} changed within a run: its chemistry starts anew"
-                    warnings.warn(message, KappaWarning, stacklevel=1)
+                    warn(message)
                 attached.close()
                 for index, segment in enumerate(section):
                     attached.compartments.append(self._new_compartment(attached, index, segment))
@@ -251,7 +250,7 @@ class Attachment:
                 f"row every {max(math.floor(steps + 0.5), 1) * h.dt:g} ms"
             )
         for message in mismatches.values():
-            warnings.warn(message, KappaWarning, stacklevel=1)
+            warn(message)
 
     def _new_compartment(self, attached: AttachedSection, index: int, segment: Any) -> Compartment:
         stream = self._stream(attached, index)

@@ -6,11 +6,10 @@ potential infinite at a count of 0. So both duties are taken from it; see ion_st
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 from kappanb.coupling.neuron_internals import h
-from kappanb.language.diagnostics import KappaWarning
+from kappanb.language.warner import warn
 
 # The bits of a style
 CONCENTRATION, SETS_CONCENTRATIONS, REVERSAL, SETS_REVERSAL, ADVANCES_REVERSAL = 3, 4, 24, 32, 64
@@ -59,7 +58,7 @@ class OwnedIon:
                 setattr(segment, variable, wanted)
             elif wanted not in (default, own):
                 message = f"{name} is {wanted:g}, but {variable} = {own:g} was set too, and holds"
-                warnings.warn(message, KappaWarning, stacklevel=1)
+                warn(message)
         self._unset_outside = {default, wanted}
 
     def give_back(self, section: Any) -> None:

@@ -7,7 +7,6 @@ import contextlib
 import functools
 import gc
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
@@ -16,7 +15,7 @@ from kappanb.coupling.compartment import Compartment
 from kappanb.coupling.kernel import state
 from kappanb.coupling.kernel.hook import CLOCK_TOLERANCE, COUPLING, before_psolve, hook
 from kappanb.coupling.neuron_internals import h
-from kappanb.language.diagnostics import KappaWarning
+from kappanb.language.warner import warn
 from kappanb.native import Callback, Memory
 
 # Has Python raise KeyboardInterrupt again, once NEURON has returned to it
@@ -231,11 +230,9 @@ class HookHost:
             )
         if h.List("SaveState").count() and not self._told_of_reset:
             self._told_of_reset = True
-            warnings.warn(
+            warn(
                 "v was set between two steps. If by SaveState.restore(1), or by a state that was "
-                "saved without the rules, they have not gone back with it: use restore()",
-                KappaWarning,
-                stacklevel=1,
+                "saved without the rules, they have not gone back with it: use restore()"
             )
 
     def _interrupt(self) -> None:

@@ -299,3 +299,12 @@ def test_what_is_refused(h, options, words):
     parts = chain(h, 0.2, 0.2)
     with pytest.raises(ValueError, match=words):
         kn.attach(model("%agent: A() %token: t"), parts, **options)
+
+
+def test_a_warning_names_the_line_that_starts_the_run(h):
+    long = h.Section(name="long")
+    long.L, long.diam, long.nseg = 100, 1, 3
+    kn.attach(model("%init: 10 dye() %obs: 'dye' |dye()|"), [long], diffusion={"dye": 0.1})
+    with pytest.warns(kn.KappaWarning, match="33.3 µm long") as caught:
+        h.finitialize(-70)
+    assert [each.filename for each in caught] == [__file__]

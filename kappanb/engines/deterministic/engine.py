@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import deque
 from typing import Any
 
@@ -18,11 +17,12 @@ from kappanb.engines.engine import Complex
 from kappanb.engines.kernel.port import Request
 from kappanb.engines.kernel.sheet import TIME
 from kappanb.engines.plan import Start
-from kappanb.language.diagnostics import KappaError, KappaWarning
+from kappanb.language.diagnostics import KappaError
 from kappanb.language.network import species
 from kappanb.language.network.generation import Reaction, net_change
 from kappanb.language.program import Apply
 from kappanb.language.rules import Rule
+from kappanb.language.warner import warn
 from kappanb.native import Memory, Struct
 
 Vector = NDArray[np.float64]
@@ -41,7 +41,7 @@ class DeterministicEngine(CompiledEngine):
     ) -> None:
         self._tables = tables = tables or tables_for(start.plan)
         for message in doubtful_features(tables.written):
-            warnings.warn(message, KappaWarning, stacklevel=1)
+            warn(message)
         self._memory = Memory()
         self._system = system = tables.new_system(self._memory)
         self._amounts = system.amounts.start.numpy()

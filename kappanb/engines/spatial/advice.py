@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from kappanb.engines.plan import Plan, Start
@@ -12,11 +11,11 @@ from kappanb.engines.spatial.diffusion import slowest_of
 from kappanb.engines.spatial.forms import Calculator
 from kappanb.engines.spatial.totals import SIZES, is_amount
 from kappanb.language import counters
-from kappanb.language.diagnostics import KappaWarning
 from kappanb.language.expressions import Expression, Number, Variable
 from kappanb.language.patterns import Pattern, components
 from kappanb.language.program import Apply, Program
 from kappanb.language.rules import Rule
+from kappanb.language.warner import warn
 
 PROTEIN = 0.02  # µm across, for one as large as CaMKII
 FEW = 10  # in a slice; with more, chance alone keeps few from their partners
@@ -42,7 +41,7 @@ def _named(rules: Iterable[Rule]) -> str:
 
 def _warn(messages: Iterable[str]) -> None:
     for message in messages:
-        warnings.warn(message, KappaWarning, stacklevel=1)
+        warn(message)
 
 
 def warn_of_small_compartments(

@@ -20,7 +20,7 @@ from typing import Any, cast
 
 from kappanb.experiments.running import held_arrays
 from kappanb.experiments.running.cores import usable_cores
-from kappanb.experiments.running.worker_warnings import Warner
+from kappanb.language.warner import Warner
 
 # One thread each, as there is one worker to a core
 _ENVIRONMENT = {"NEURON_MODULE_OPTIONS": "-nogui", "OPENBLAS_NUM_THREADS": "1"}

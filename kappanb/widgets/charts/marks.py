@@ -21,6 +21,7 @@ from kappanb.widgets.charts.panels import (
     Picture,
     Style,
 )
+from kappanb.widgets.charts.scales import around_flat
 from kappanb.widgets.charts.thinning import joined, legible
 
 AXIS_HEIGHT = 40  # px
@@ -140,14 +141,10 @@ class Chart:
             highest = float(np.fmax.reduce(y, axis=None, initial=highest))
         self._marks = marks
         if lowest <= highest and not self.lanes:
-            self._set_range(lowest, highest)
+            self._set_range(*around_flat(lowest, highest, panel.unit) or (lowest, highest))
         return list(marks.values())
 
     def _set_range(self, lowest: float, highest: float) -> None:
-        """A flat line gets room around it, and each panel a few round ticks."""
-        if highest - lowest <= 1e-6 * max(abs(lowest), 1e-3):
-            margin = abs(lowest) * 0.05 or 1.0
-            lowest, highest = lowest - margin, highest + margin
         with self._scales["y"].hold_sync():
             self._scales["y"].min, self._scales["y"].max = lowest, highest
         if not self._is_named:

@@ -12,6 +12,8 @@ LEAST_RATIO = 8.0  # of the ends of a logarithmic axis
 FAINT = 0.02  # of a map's highest value: on a linear scale it has the colour of nothing
 FAINT_SHARE = 0.1  # of a map's places, from which its colours are logarithmic
 MOST_DECADES = 6
+FLAT = 1e-6  # of its height: a line that varies less shows only rounding
+ROUNDING = {"mA/cm²": 1e-12, "molecules": 1e-9, "µM": 1e-12}  # of what should be 0
 
 
 def geometric(values: Iterable[float]) -> tuple[float, ...]:
@@ -21,6 +23,14 @@ def geometric(values: Iterable[float]) -> tuple[float, ...]:
         return ()
     linear, logarithmic = (np.diff(x).max() / np.ptp(x) for x in (ordered, np.log(ordered)))
     return tuple(ordered.tolist()) if logarithmic < linear else ()
+
+
+def around_flat(lowest: float, highest: float, unit: str) -> tuple[float, float] | None:
+    """The ends of an axis for lines that are flat. None for any others."""
+    size = max(abs(lowest), abs(highest))
+    if size <= ROUNDING.get(unit.partition(",")[0], 0.0):
+        return -1.0, 1.0
+    return (lowest - size / 20, highest + size / 20) if highest - lowest <= FLAT * size else None
 
 
 def darkest(values: ArrayLike) -> float:

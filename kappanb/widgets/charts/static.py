@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
 from kappanb.widgets.charts.panels import BAND_OPACITY, GREY, INK, HeatMap, Panel, Picture
+from kappanb.widgets.charts.scales import around_flat
 from kappanb.widgets.charts.thinning import legible, thinned
 
 WIDTH, PANEL_HEIGHT, LEGEND_ROW = 7, 1.35, 0.2  # inches
@@ -146,6 +147,10 @@ def _draw_panel(axes: Axes, panel: Panel, span: tuple[float, float] | None) -> N
     if panel.lanes:
         axes.set_ylim(0, len(panel.lanes))
         axes.set_yticks([at + 0.5 for at in range(len(panel.lanes))], map(_literal, panel.lanes))
+    elif np.isfinite(drawn := axes.dataLim.intervaly).all() and (
+        ends := around_flat(drawn[0], drawn[1], panel.unit)
+    ):
+        axes.set_ylim(ends)
     axes.spines[["top", "right"]].set_visible(False)
 
 

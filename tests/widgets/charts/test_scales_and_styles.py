@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import kappanb as kn
-from kappanb.widgets.charts import scales
+from kappanb.widgets.charts import scales, static
 from kappanb.widgets.charts.panels import BLUE, MEAN, ORANGE, Line, Panel, Picture, picture
 from kappanb.widgets.charts.trace_charts import PictureCharts
 from tests.experiments.fitting.synthetic import alone, decay
@@ -97,3 +97,22 @@ def test_a_map_is_logarithmic_where_places_would_be_blank():
         voxels([9, 9], [0, 1e-20]),
     ):
         assert picture(even).heat_maps[0].lowest == 0
+
+
+@pytest.mark.parametrize(
+    ("unit", "values", "ends"),
+    [
+        ("mV, mean", [-70, -70 + 1e-11], (-73.5, -66.5)),
+        ("mA/cm², mean", [-6e-17, 5e-17], (-1, 1)),
+        ("molecules", [1e6, 1e6 + 0.5], (0.95e6, 1.05e6)),
+        ("", [0, 0], (-1, 1)),
+        ("mole", [0, 1e-18], (0, 1e-18)),
+    ],
+)
+def test_rounding_is_drawn_flat_and_a_small_signal_is_not(unit, values, ends):
+    line = Line("mean", MEAN, np.array([0.0, 1.0]), np.array(values, float))
+    shown, charts = Picture([Panel("y", unit, [line])]), PictureCharts()
+    charts.draw(shown)
+    scale = lines(charts)["mean"].scales["y"]
+    for found in ((scale.min, scale.max), static.draw(shown).axes[0].get_ylim()):
+        assert found == pytest.approx(ends, abs=0.06 * np.ptp(ends))
