@@ -17,7 +17,7 @@ from kappanb.engines.plan import Plan, Start
 from kappanb.engines.signal_tables import LaidOutSignals
 from kappanb.engines.signals import Signal
 from kappanb.language import limits
-from kappanb.language.diagnostics import KappaError
+from kappanb.language.diagnostics import KappaError, TooManyMolecules
 from kappanb.language.expressions import FALSE, Expression, Number
 from kappanb.language.program import Apply, Intervention, Report, Text, Update
 from kappanb.language.rules import Rule
@@ -310,7 +310,8 @@ class CompiledEngine(abc.ABC):
             Request.OUT_OF_MEMORY: f"the mixture passed its limit, {limits.MIXTURE_BYTES:,} bytes,",
             Request.DIVERGED: "the deterministic solution grows without bound",
         }
-        return KappaError(f"{causes[request]} {when}")
+        kind = TooManyMolecules if request == Request.TOO_MANY_AGENTS else KappaError
+        return kind(f"{causes[request]} {when}")
 
     def _fire(self, index: int) -> None:
         intervention: Intervention = self._shared.plan.program.interventions[index]

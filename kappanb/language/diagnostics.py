@@ -107,7 +107,7 @@ class NetworkTooLarge(NoTwin):
 
 
 class TwinOnly(KappaError):
-    """No noisy run of the model is possible, but its twin can run."""
+    """No noisy run of the model is possible, for a reason that does not hold for its twin."""
 
 
 class TooManyMolecules(TwinOnly):

@@ -85,6 +85,14 @@ class StochasticEngine(CompiledEngine):
             raise self._refusal
         super().raise_fault()
 
+    def _answer(self, request: int, index: int) -> None:
+        super()._answer(request, index)
+        tables, tree = self._tables, self.mixture.tree
+        if tables.plan.program.is_network and tree.weight[0] > feasibility.MANY_EVENTS_PER_MS:
+            for leaf, spec in enumerate(tables.specs[: tables.rated], tree.first_leaf):
+                rule = tables.rules[spec.rule]
+                feasibility.check_source(tables.plan.program, rule, tree.weight[leaf])
+
     def _advance(self, duration: float) -> None:
         loop.advance(self.mixture, duration)
 

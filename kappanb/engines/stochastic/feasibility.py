@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from kappanb.language import limits
 from kappanb.language.diagnostics import Place, TooManyMolecules, TwinOnly
+from kappanb.language.expressions import constant
 from kappanb.language.program import Program
+from kappanb.language.rules import Rule
 
 # With more molecules than this noise does not show, and more events take seconds for each ms.
 MANY_MOLECULES = 1e9
@@ -31,3 +33,10 @@ def check_pace(program: Program, molecules: float, events_per_ms: float) -> None
         molecules > MANY_MOLECULES and events_per_ms > MANY_EVENTS_PER_MS
     ):
         raise too_many(f"{molecules:.2g}, with {events_per_ms:.2g} events in each ms", program)
+
+
+def check_source(program: Program, rule: Rule, events_per_ms: float) -> None:
+    """A rule that uses nothing up keeps its pace, however few molecules there are yet."""
+    only_adds = all((constant(change.amount) or 0) > 0 for change in rule.tokens)
+    if events_per_ms > MANY_EVENTS_PER_MS and only_adds and not any(rule.left):
+        raise too_many(f"'{rule.name}' makes {events_per_ms:.2g} in each ms", program, rule.place)

@@ -239,6 +239,19 @@ def test_a_noisy_run_that_would_never_end_is_refused(size):
         kn.simulate(read(text), 1)
 
 
+@pytest.mark.parametrize("law", ["1e-6", "1e-6 / (1 + A)", "piecewise(1e-6, time > 0.5, 0)"])
+def test_so_is_one_that_starts_empty_and_makes_moles(law):
+    reactions = [reaction("make", "-> A", law), reaction("lose", "A ->", "A")]
+    model = read(sbml([species("A", 0)], reactions, substance="mole"))
+    with pytest.raises(kn.KappaError, match=r"too many molecules .*'make' makes 6e\+14 in each"):
+        kn.simulate(model, 1000)
+
+
+def test_a_fast_reaction_that_runs_out_is_not_refused():
+    fast = [reaction("r", "A -> B", "1e9 * A / (1 + A / 1e9)")]
+    assert kn.simulate(read(sbml([species("A", 1e6), species("B", 0)], fast)), 1).B.iloc[-1] == 1e6
+
+
 def test_a_high_power_of_moles_does_not_overflow():
     law = "A^4 * B^4 * C^4 * D^4 / (1 + A^10)"
     inputs = [dissolved(name, 1) for name in "ABCD"]
