@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
+from kappanb.language.ion_content import RATE_RULE
 from kappanb.language.rules import FORWARD, REVERSE
 from kappanb.language.sbml.document import Element
 from kappanb.language.sbml.outline import Outline
@@ -22,7 +23,14 @@ def of(outline: Outline, quantities: Quantities) -> dict[str, str]:
         for name, label in named.items()
         if label != name
     }
-    forms = ("[{}]", "amount of {}", "{} at start", "{}" + FORWARD, "{}" + REVERSE)
+    forms = (
+        RATE_RULE + "{}",
+        "[{}]",
+        "amount of {}",
+        "{} at start",
+        "{}" + FORWARD,
+        "{}" + REVERSE,
+    )
     return labels | {
         f.format(name): f.format(label) for name, label in labels.items() for f in forms
     }
@@ -42,4 +50,6 @@ def _named(outline: Outline, quantities: Quantities) -> Iterator[tuple[str, str]
 
 def _name_of(element: Element) -> str:
     name = " ".join(element.getName().split())
+    if not any(map(str.isalpha, name)):  # a number says less than the id
+        return ""
     return name if len(name) <= LONGEST else f"{name[: LONGEST - 1]}…"

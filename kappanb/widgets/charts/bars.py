@@ -16,7 +16,8 @@ from kappanb.widgets.charts.still import OwnStill
 
 MOST_RULES = 18
 MOST_LISTED = 6
-LONGEST_NAME = 28
+USUAL_NAME, LONGEST_NAME = 28, 44  # letters
+LETTER_WIDTH = 6.1  # px
 
 
 class _Bars(w.VBox):
@@ -159,6 +160,8 @@ class RuleActivity(_Bars):
     [40.0, 25.0]
     """
 
+    _letter_width = LETTER_WIDTH
+
     def __init__(self, firings: Any = None) -> None:
         scales = {"x": bq.OrdinalScale(reverse=True), "y": bq.LinearScale(min=0)}
         self._bars = bq.Bars(scales=scales, colors=[ORANGE], orientation="horizontal", padding=0.2)
@@ -190,14 +193,26 @@ class RuleActivity(_Bars):
         """
         counts = pd.Series(firings, dtype=float).sort_values(ascending=False, kind="stable")
         top = counts.iloc[:MOST_RULES]
-        names = [
-            name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 5]}… ({rank})"
-            for rank, name in enumerate(map(str, top.index), 1)
-        ]
+        names = [_shortened(name, rank) for rank, name in enumerate(map(str, top.index), 1)]
+        left = round(self._letter_width * max([USUAL_NAME, *map(len, names)]))
+        self.figure.fig_margin = self.figure.fig_margin | {"left": left}
         with self._bars.hold_sync():
             self._bars.x, self._bars.y = names, top.to_numpy()
         self.figure.layout.height = f"{60 + 22 * max(len(top), 2)}px"
         shown = f"The busiest {len(top)} of {len(counts)} rules. " if len(top) < len(counts) else ""
         never = f" Rules that never fired: {idle}." if (idle := (counts == 0).sum()) else ""
-        self._caption.value = f"{shown}{counts.sum():,.0f} events.{never}"
+        total = f"{counts.sum():,.0f}" if counts.sum() < 1e12 else f"{counts.sum():.2g}"
+        self._caption.value = f"{shown}{total} events.{never}"
         self._still.update()
+
+
+class LargeRuleActivity(RuleActivity):
+    """With room for names in the Explorer's larger type."""
+
+    _letter_width = 1.29 * LETTER_WIDTH
+
+
+def _shortened(name: str, rank: int) -> str:
+    """Long names most often differ at their ends."""
+    half = (LONGEST_NAME - 6) // 2
+    return name if len(name) <= LONGEST_NAME else f"{name[:half]}…{name[-half:]} ({rank})"

@@ -36,6 +36,11 @@ LONG_RUNS = ((10, "t (h)", 3.6e6), (20, "t (min)", 6e4), (SECONDS_FROM / 1e3, "t
 _LEVELS = ("trace", "compartment", "run", "t")
 
 
+def time_axis(end: float) -> tuple[str, float]:
+    """Its label, and the ms in its unit."""
+    return next(((t, size) for least, t, size in LONG_RUNS if end >= least * size), (TIME, 1.0))
+
+
 class Style(NamedTuple):
     colour: str
     dash: str = "solid"  # or "dashed", "dotted"; or no line, but a "band", error "bars" or "points"
@@ -130,10 +135,7 @@ class Picture:
 
     def shown_axis(self) -> tuple[str, float]:
         """Its label, and how many of the lines' units make one of its own."""
-        for least, label, size in LONG_RUNS if self.axis == TIME else ():
-            if self.extent()[1] >= least * size:
-                return label, size
-        return self.axis, 1.0
+        return time_axis(self.extent()[1]) if self.axis == TIME else (self.axis, 1.0)
 
     def spread_ticks(self, most: int) -> list[float]:
         return list(self.log_ticks[:: math.ceil(len(self.log_ticks) / most) or 1])

@@ -89,9 +89,9 @@ class SetupPage(w.VBox):
         self.duration.experiment = experiment
         named = dict.fromkeys((*model.agents, *program.tokens, *model.observables))
         movable = [*model.agents, *(program.tokens if program.is_network else ())]
-        parts.offer(self._menus["ions"], movable)
-        parts.offer(self._menus["diffusion"], movable)
-        parts.offer(self._menus["initial"], [n for n in named if takes_amount(program, n)])
+        amounts = [name for name in named if takes_amount(program, name)]
+        for field, names in (("ions", movable), ("diffusion", movable), ("initial", amounts)):
+            parts.offer(self._menus[field], [(self._label(name), name) for name in names])
         places = parts_of(experiment.spine) if experiment.spine else []
         parts.offer(self._part, [EVERYWHERE, *places])
         parts.set_visible(self._part, len(places) > 1)
@@ -108,6 +108,12 @@ class SetupPage(w.VBox):
         parts.set_visible(self._aside, bool(aside))
         self._list(self._aside, aside)
 
+    def _plain(self, name: str) -> str:
+        return program_of(self._setup.experiment.model).labels.get(name, name)
+
+    def _label(self, name: str) -> str:
+        return name if self._plain(name) == name else f"{self._plain(name)} · {name}"
+
     def _list(self, section: _Section, items: list[Item]) -> None:
         section.message.say("")
         shown = [(*item[:2], _described(item, self._setup.experiment)) for item in items]
@@ -122,7 +128,7 @@ class SetupPage(w.VBox):
         if item.field == "inputs" and not item.lack and own_inputs.is_built_in(item.value):
             edit = partial(self._open, type(item.value).__name__, item.name)
             buttons.insert(0, parts.button("", edit, f"Edit {item}", "pencil"))
-        name = f"{wording.capitalised(str(item))}:" if item.lack else item.name
+        name = f"{wording.capitalised(str(item))}:" if item.lack else self._label(item.name)
         label = w.HTML(f"<b>{parts.text(name)}</b> {parts.text(words)}")
         return parts.row([label, *buttons], "item")
 
@@ -144,16 +150,19 @@ class SetupPage(w.VBox):
         keys = [item[:2], *([("outside", item.name)] if item.field == "ions" else [])]
         self._change(self._setup.changed(remove=keys), f"removing {item}")
 
+    def _as_ion(self, name: str) -> str:
+        return name.lower() if name.lower() in VALENCES else self._plain(name).lower()
+
     def _suggest_valence(self, name: str | None) -> None:
-        self._valence.value = str(VALENCES.get(str(name).lower(), ""))
+        self._valence.value = str(VALENCES.get(self._as_ion(str(name)), ""))
 
     def _add_ion(self) -> None:
         name = self._chosen("ions")
         if not self._valence.value.strip():
             raise ValueError(f"type the valence of {name}, such as 2 for calcium")
         ion: Any = typed.number("the valence", self._valence.value)
-        if name not in VALENCES and VALENCES.get(name.lower()) == ion:  # such as Ca
-            name, ion = name.lower(), (name, ion)
+        if name not in VALENCES and VALENCES.get(self._as_ion(name)) == ion:  # such as Ca
+            name, ion = self._as_ion(name), (name, ion)
         items = [Item("ions", name, ion)]
         if self._outside.value.strip():
             items.append(Item("outside", name, typed.number("mM outside", self._outside.value)))

@@ -57,10 +57,12 @@ def of_parameter(parameter: Parameter, experiment: Description, own: Mapping[str
         return own.get(name, name)
     if group in (*experiment.inputs, "dendrite"):
         return capitalised(f"{group} {of_field(field)}")
+    agent, *part = field.split(".")
+    label = program_of(experiment.model).labels.get(agent, agent)
     phrases = {
-        "initial": f"Initial {field.replace('.', ' in the ')}",
-        "outside": f"{_IONS.get(field, field)} outside",
-        "diffusion": f"Diffusion of {field}",
+        "initial": " in the ".join([f"Initial {label}", *part]),
+        "outside": f"{_IONS.get(field, label)} outside",
+        "diffusion": f"Diffusion of {label}",
     }
     return phrases.get(group, capitalised(of_field(field)))
 
@@ -77,22 +79,24 @@ def of_value(name: str, value: float, experiment: Description, own: Mapping[str,
 def of_columns(experiment: Description, own: Mapping[str, str]) -> dict[str, str]:
     """Only those that have a plainer name."""
     names = {"v": "Voltage"} if experiment.spine or experiment.cell else {}
-    names |= {f"i{ion}": f"{_IONS.get(ion, ion)} current" for ion in experiment.ions}
+    labels = program_of(experiment.model).labels
+    names |= {f"i{n}": f"{_IONS.get(n) or labels.get(n, n)} current" for n in experiment.ions}
     observables = experiment.model.observables
     return {n: words for n, words in names.items() if n not in observables} | {
         name: own[name] for name in observables if name in own
     }
 
 
-def of_twin_alone(error: Exception | None, model: Model) -> str:
+def of_twin_alone(error: Exception | None, experiment: Description) -> str:
     """In the place of an error whose advice is for Python."""
+    program = program_of(experiment.model)
     if isinstance(error, TooManyMolecules):
-        return (
-            "This model has too many molecules for a noisy run, so its twin runs alone. "
-            "It has fewer in a spine, or with smaller amounts."
-        )
-    cause = next((f", since {cause}" for cause, _ in program_of(model).twin_only), "")
-    return f"This model has no noisy run{cause}. Its twin runs alone."
+        may_shrink = program.volume and not (experiment.spine or experiment.cell)
+        hint = " It has fewer in a spine." if may_shrink else ""
+        return f"This model has too many molecules for a noisy run, so only its twin runs.{hint}"
+    if program.twin_only:
+        return f"Only this model's twin runs, since {program.twin_only[0][0]}."
+    return "The noisy run failed, so only the twin runs."
 
 
 def line_of(place: Place, text: str) -> int:

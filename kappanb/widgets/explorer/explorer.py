@@ -27,7 +27,7 @@ from kappanb.experiments.results.paired import layout_of, traces_of
 from kappanb.experiments.running.cores import usable_cores
 from kappanb.experiments.running.pool import WorkerPool
 from kappanb.language.counters import PASSED_MAXIMUM
-from kappanb.language.diagnostics import TwinOnly
+from kappanb.language.diagnostics import KappaError, TwinOnly
 from kappanb.language.model import Model, is_kappa, program_of
 from kappanb.recordings import Recording, read_recording
 from kappanb.widgets import parts
@@ -95,6 +95,8 @@ class Explorer(w.VBox):
         data: Recording | None = None,
     ) -> None:
         experiment = _as_experiment(experiment)
+        # The experiment whose twin may stand in without a question
+        self._just_opened = None if engine else experiment
         engine = engine or default_engine(experiment.model)
         check_runnable(experiment, engine)
         columns = [columns] if isinstance(columns, str) else columns
@@ -105,13 +107,12 @@ class Explorer(w.VBox):
         self._asked_columns = columns if experiment.cell else None
         self._progress = Progress(State.STARTING)
         self._ensemble: LiveEnsemble | None = None
-        self._just_opened: Experiment | None = None  # whose twin may stand in without a question
-        self._is_twin_forced = False  # so only for this model
+        self._why_twin_alone = ""  # if it was not chosen, and so holds only for this model
         self._pool = WorkerPool(spares=max(usable_cores(), 2))
         actions = {"Run": self._run, "Pause": self._pause, "Step": self._step, "Stop": self._stop}
         self._toolbar = Toolbar(actions, arguments.count("seed", seed), engine)
         self._message, self._note = parts.Message(), parts.Message()
-        self._warnings, self._data_note = parts.Message(), parts.Message()
+        self._warnings, self._data_note, self._ensemble_note = (parts.Message() for _ in range(3))
         self._twin_offer = parts.button("Run the twin alone", self._run_twin)
         self._offer = parts.button("Show the ensemble mean instead", self._show_mean)
         self._still = LateStill(self, lambda: self._view.picture)
@@ -125,7 +126,7 @@ class Explorer(w.VBox):
         )
         body = parts.styled(w.HBox([side, self._main]), "body")
         notice = parts.row([self._message, self._offer, self._twin_offer], "notice")
-        notes = self._note, self._warnings, self._data_note
+        notes = self._ensemble_note, self._note, self._warnings, self._data_note
         unseen = [parts.style_sheet(), KernelWatch(), self._still.hider]
         super().__init__([*unseen, self._header, self._toolbar, notice, *notes, body])
         parts.styled(self, "explorer")
@@ -256,7 +257,7 @@ class Explorer(w.VBox):
     def _show_story(self) -> None:
         self._view.names = self._side.story.names
         self._header.show(self._side.story, self._side.history)
-        self._note.say(self._side.note, "warning")
+        self._note.say(f"{self._side.note} {self._why_twin_alone}".strip(), "warning")
 
     def _on_change(self, old: Experiment, is_another: bool) -> None:
         experiment, engine = self.experiment, self._toolbar.engine
@@ -268,12 +269,15 @@ class Explorer(w.VBox):
             if sweep := self._main.made.get("Sweep"):
                 sweep.clear()
             self._view.start_over(experiment, self._side.story.columns, old)
-            was_forced = self._is_twin_forced or engine.value == "spatialkappa"
+            was_forced = self._why_twin_alone or engine.value == "spatialkappa"
             if program_of(experiment.model).geometry or was_forced:
                 engine.value = default_engine(experiment.model)
             self._just_opened = experiment
         elif experiment == old:
             return
+        elif self._why_twin_alone and has_membrane(experiment) != has_membrane(old):
+            engine.value = default_engine(experiment.model)
+            self._just_opened = experiment
         is_paused = self._progress.state is State.PAUSED and not is_another
         if change := is_paused and names.live_change(old, experiment):
             self._live.set(*change)
@@ -341,7 +345,7 @@ class Explorer(w.VBox):
             has_failed = progress.state is State.FAILED
             self._warnings.say("\n".join(map(wording.capitalised, progress.warnings)), "warning")
             (view.add_class if has_failed else view.remove_class)("kn-stale")
-            parts.set_visible(self._twin_offer, is_for_twin)
+            parts.set_visible(self._twin_offer, is_for_twin or self._may_twin_run(progress.error))
         lacks_twin = bool(progress.problem) and progress.state is not State.FAILED
         parts.set_visible(self._offer, lacks_twin and not view.ensemble_switch.value)
         if progress.state is State.FINISHED and self._ensemble is None:
@@ -393,14 +397,21 @@ class Explorer(w.VBox):
         else:
             self._live.ask(question, answer)
 
+    def _may_twin_run(self, error: Exception | None) -> bool:
+        """A rate that turns negative ends only a noisy run, if the model's language allows one."""
+        is_noisy = self._toolbar.engine.value != "deterministic"
+        is_signed = program_of(self.experiment.model).may_go_negative
+        return is_noisy and is_signed and isinstance(error, KappaError)
+
     def _run_twin(self) -> None:
-        why = wording.of_twin_alone(self._progress.error, self.experiment.model)
+        why = wording.of_twin_alone(self._progress.error, self.experiment)
         self._toolbar.engine.value = "deterministic"
-        self._is_twin_forced = True
-        self._note.say(f"{self._side.note} {why}".strip(), "warning")
+        self._why_twin_alone = why
+        self._show_story()
 
     def _on_engine(self, _: str) -> None:
-        self._just_opened, self._is_twin_forced = None, False
+        self._just_opened, self._why_twin_alone = None, ""
+        self._show_story()
         self._launch()
 
     def _show_mean(self) -> None:
@@ -409,6 +420,7 @@ class Explorer(w.VBox):
 
     def _cancel_ensemble(self) -> None:
         ensemble, self._ensemble = self._ensemble, None
+        self._ensemble_note.say("")
         if ensemble:
             ensemble.cancel()
 
@@ -426,10 +438,11 @@ class Explorer(w.VBox):
 
     def _on_ensemble(self, found: Ensemble | Exception) -> None:
         if isinstance(found, Exception):
-            cause = str(found)
+            cause = wording.capitalised(str(found))
             if isinstance(found, TwinOnly):
-                cause = wording.of_twin_alone(found, self.experiment.model)
-            self._message.say(f"The ensemble failed. {wording.capitalised(cause)}", "error")
+                why = wording.of_twin_alone(found, self.experiment)
+                cause = f"It needs noisy runs. {'' if self._why_twin_alone else why}"
+            self._ensemble_note.say(f"The ensemble failed. {cause}".strip(), "error")
         else:
             self._view.show_ensemble(found)
 

@@ -8,10 +8,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from kappanb.coupling.ions import carriers
 from kappanb.experiments.description.fields import has_membrane
 from kappanb.experiments.experiment import Experiment
 from kappanb.language.languages import BNGL
-from kappanb.language.model import MS_PER_UNIT, Model, language_name
+from kappanb.language.model import MS_PER_UNIT, Model, language_name, program_of
 from kappanb.widgets import parts
 from kappanb.widgets.controls import overrides
 from kappanb.widgets.controls.geometry_controls import GeometryControls, is_size
@@ -164,7 +165,13 @@ class Side(Pages):
     def _uploaded(self, model: Model) -> tuple[Setup, str]:
         """It takes the old model's place if it has one of the same ions."""
         with contextlib.suppress(ValueError):
-            if (setup := self.setup.changed(model=model)).experiment.ions:
+            setup = self.setup.changed(model=model)
+            old, new = (program_of(each).labels for each in (self.experiment.model, model))
+            # Files that number their species share ids, and only the names tell them apart.
+            if any(
+                ion not in old or ion not in new or old[ion].lower() == new[ion].lower()
+                for ion in carriers(setup.experiment.ions)
+            ):
                 return setup, ""
         if self.experiment.cell:
             return Setup(

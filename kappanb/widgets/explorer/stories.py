@@ -184,7 +184,8 @@ def _opening(text: str) -> str:
 
 def _outline(experiment: Description) -> str:
     model = experiment.model
-    count, agents = len(model.rules), list(model.agents)
+    labels = program_of(model).labels
+    count, agents = len(model.rules), [labels.get(agent, agent) for agent in model.agents]
     if len(agents) > 6:
         agents[5:] = [f"{len(agents) - 5} more"]
     listed = " and ".join(filter(None, [", ".join(agents[:-1]), *agents[-1:]]))

@@ -22,7 +22,6 @@ from kappanb.widgets.charts import panels, recorded
 from kappanb.widgets.charts.bars import Histogram
 from kappanb.widgets.charts.columns import MOST_PANELS, offered, unit_label
 from kappanb.widgets.charts.panels import Panel, Picture
-from kappanb.widgets.charts.quantities import SECONDS_FROM, of_time
 from kappanb.widgets.charts.trace_charts import PictureCharts
 from kappanb.widgets.controls import wording
 from kappanb.widgets.explorer import pins
@@ -117,7 +116,7 @@ class TraceView(w.VBox):
         with self._lock:
             ensemble = ensemble if self.ensemble_switch.value else None  # it may come late
             self.ensemble = None
-            parts.set_visible(self.spread, ensemble is not None)
+            parts.set_visible(self.spread, bool(ensemble and data_of(ensemble).columns))
             if ensemble is not None:
                 self._offer_times(ensemble)
             self.ensemble = ensemble
@@ -213,13 +212,14 @@ class TraceView(w.VBox):
             self._column.value = next(
                 iter(experiment.model.observables or data_of(ensemble).columns), None
             )
-        unit, ms = ("s", 1000.0) if experiment.duration >= SECONDS_FROM else ("ms", 1.0)
+        label, ms = panels.time_axis(experiment.duration)
         span = experiment.duration / ms, experiment.interval / ms
         if (ms, span) != (self._ms_per_unit, (self._time.max, self._time.step)):
-            self._ms_per_unit, self._time.description = ms, f"t ({unit})"
+            self._ms_per_unit, self._time.description = ms, label
             self._time.max, self._time.step = span
             if self._column.value is not None:
-                self._time.value = ensemble.mean()[self._column.value].fillna(0).idxmax() / ms
+                peak = ensemble.mean()[self._column.value].fillna(0).idxmax()
+                self._time.value = (peak or experiment.duration / 2) / ms  # at 0 all are alike
 
     def _on_switch(self, is_on: bool) -> None:
         parts.set_visible(self.runs, is_on)
@@ -266,7 +266,8 @@ class TraceView(w.VBox):
             at_t = ensemble.runs[ensemble.runs.index.get_level_values("t") == t]
             runs = data_of(ensemble).converted(at_t, units)
             unit = unit_label(data_of(ensemble).units(units)[name])
-            label = f"{name}{unit and f' ({unit})'} at {of_time(t)}"
+            when = f"{t / self._ms_per_unit:.6g} {self._time.description[3:-1]}"
+            label = f"{self._offered.get(name, name)}{unit and f' ({unit})'} at {when}"
             self._histogram.show(runs[name], label)
 
 

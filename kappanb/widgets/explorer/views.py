@@ -10,7 +10,7 @@ from kappanb.experiments.results.paired import first_trace
 from kappanb.experiments.running import twins
 from kappanb.experiments.running.remote import RemoteRun
 from kappanb.widgets import parts
-from kappanb.widgets.charts.bars import ComplexSizes, RuleActivity
+from kappanb.widgets.charts.bars import ComplexSizes, LargeRuleActivity
 from kappanb.widgets.charts.contact_map import ContactMap
 from kappanb.widgets.charts.equations_view import EquationsView
 from kappanb.widgets.controls import wording
@@ -37,7 +37,7 @@ class Views(Pages):
             "Traces": traces,
             "Sweep": sweep,
             "Complexes": lambda: parts.styled(ComplexSizes(), "complexes"),
-            "Activity": _activity,
+            "Activity": lambda: parts.styled(LargeRuleActivity(), "activity"),
             "Contact map": lambda: ContactMap(experiment().model),
             "Equations": EquationsView,
         }
@@ -79,11 +79,3 @@ class Views(Pages):
                 page.show(found)
 
         self._ask(question, answer)
-
-
-def _activity() -> RuleActivity:
-    """With room for names in the Explorer's larger type."""
-    page = RuleActivity()
-    page.figure.fig_margin = page.figure.fig_margin | {"left": 220}
-    parts.styled(page, "activity")
-    return page

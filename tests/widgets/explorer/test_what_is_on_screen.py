@@ -283,16 +283,72 @@ def test_a_workers_warning_is_on_screen_for_each_run_that_earns_it(explorer):
     assert explorer._warnings.value == ""
 
 
-def test_a_model_with_no_stochastic_meaning_says_so_of_its_twin_and_its_ensemble(explorer):
+def test_a_model_with_no_stochastic_meaning_goes_on_saying_so(explorer):
     explorer.experiment = files.read(files.sbml([files.species("A", 9)], rates={"A": "-A"}))
     assert explorer.wait(120).noisy is None
+    explorer._side.set_values({"duration": 500}, "a change")
+    assert explorer.wait(120).noisy is None
+    assert "rate rule" in explorer._note.value
+    assert "too many" not in explorer._note.value
     explorer._view.ensemble_switch.value = True
-    until(lambda: "The ensemble failed" in explorer._message.value)
-    for said in (explorer._note.value, explorer._message.value):
-        assert "rate rule" in said
-        assert "too many" not in said
-        assert "engine=" not in said
+    until(lambda: "It needs noisy runs" in explorer._ensemble_note.value)
     explorer._view.ensemble_switch.value = False
+    assert explorer._ensemble_note.value == ""
+
+
+def numbered(name, amount=1e-5):
+    species = [files.dissolved("species_1", amount, name=name)]
+    decay = [files.reaction("r", "species_1 ->", "cell * species_1")]
+    return files.read(files.sbml(species, decay, substance="mole"))
+
+
+def test_a_model_from_python_opens_on_its_twin_and_is_noisy_in_a_spine():
+    with contextlib.closing(kn.Explorer(numbered("A"))) as explorer:
+        assert explorer.wait(120).noisy is None
+        assert "fewer in a spine" in explorer._note.value
+        explorer._side.set_values({"duration": 5}, "a change")
+        explorer._side.page("Setup")._in_spine.value = True
+        assert explorer.wait(120).noisy is not None
+        assert explorer._note.value == ""
+
+
+def test_a_noisy_run_that_fails_of_a_negative_rate_offers_the_twin(explorer):
+    backward = [files.reaction("r", "A ->", "5 - A")]
+    explorer.experiment = files.read(files.sbml([files.species("A", 9)], backward))
+    with pytest.raises(RuntimeError, match="negative"):
+        explorer.wait(120)
+    assert explorer._twin_offer.layout.display is None
+
+
+@pytest.mark.parametrize(("name", "stays"), [("CA", True), ("MAPK", False)])
+def test_an_upload_keeps_the_spine_only_if_its_species_is_the_same_ion(explorer, name, stays):
+    explorer.experiment = kn.Experiment(numbered("Ca"), duration=1)
+    page = explorer._side.page("Setup")
+    page.show(explorer._side.setup)
+    assert page._menus["ions"].label == "Ca · species_1"
+    assert page._as_ion("species_1") == "ca"
+    page._valence.value = "2"
+    page._add_ion()
+    assert explorer.experiment.ions == {"ca": ("species_1", 2)}
+    explorer._side._take(numbered(name), ["other.xml"])
+    assert bool(explorer.experiment.spine) == stays
+
+
+def test_an_ensemble_with_no_column_shows_no_histogram(explorer):
+    view = explorer._view
+    explorer.experiment = silent = kn.Experiment(model("A()+ @ 1 %mod: do $SNAPSHOT;"), spine=None)
+    explorer.wait(120)
+    view.runs.value, view.ensemble_switch.value = 2, True
+    until(lambda: view.ensemble and view.ensemble.experiment == silent)
+    assert view.spread.layout.display == "none"
+    view.ensemble_switch.value = False
+
+
+def test_long_names_of_rules_keep_their_ends():
+    names = [f"Calcium binding to the relaxed calmodulin at its site {site}" for site in "AB"]
+    shown = kn.widgets.RuleActivity(dict.fromkeys(names, 3e20))
+    assert [name.split()[-2] for name in shown.figure.marks[0].x] == ["A", "B"]
+    assert "6e+20 events" in shown._caption.value
 
 
 def test_the_names_of_sbml_stand_for_its_ids(explorer):
@@ -314,7 +370,9 @@ def test_the_names_of_sbml_stand_for_its_ids(explorer):
     ]
 
 
-@pytest.mark.parametrize(("duration", "unit", "half"), [(10, "ms", 5), (8000, "s", 4)])
+@pytest.mark.parametrize(
+    ("duration", "unit", "half"), [(10, "ms", 5), (8000, "s", 4), (6e6, "min", 50)]
+)
 def test_the_histogram_counts_time_as_the_charts_do(explorer, duration, unit, half):
     clock, view = model("%obs: 'clock' [T]"), explorer._view
     explorer.experiment = kn.Experiment(clock, spine=None, duration=duration)
