@@ -383,3 +383,15 @@ def test_the_histogram_counts_time_as_the_charts_do(explorer, duration, unit, ha
     assert view._time.description == f"t ({unit})"
     assert view._histogram._x_axis.label == f"clock at {half} {unit}"
     view.ensemble_switch.value = False
+
+
+def test_a_sweep_of_the_twin_is_saved_without_statistics(explorer):
+    explorer.experiment = numbered("A")
+    explorer.wait(120)
+    explorer._main.turn_to("Sweep")
+    page = explorer._main.page("Sweep")
+    page._parameter.value, page._values.value = "cell", "1, 2"
+    page._button.click()
+    until(lambda: page.picture.panels)
+    assert set(table_of(explorer).groups) == {"deterministic", "twin of the sweep"}
+    explorer._main.turn_to("Traces")
