@@ -60,7 +60,7 @@ class Live:
         self._report = report
         self._pool = pool
         self._orders: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        self._busy = 0  # orders that are not yet carried out
+        self._busy = 0  # orders that are not yet carried out, and a stretch under way
         self._changed = threading.Condition()
         self._wanted = self._current = 0  # numbers of launches
         self._workers = BorrowedWorkers(pool)
@@ -172,6 +172,8 @@ class Live:
             is_order = self.state is not State.RUNNING or not self._orders.empty()
             if (order := self._orders.get() if is_order else self._stream) is None:
                 break
+            with self._changed:  # or `wait` would see a run's end before it has been reported
+                self._busy += not is_order
             try:
                 order()
             except Exception as error:
@@ -181,7 +183,7 @@ class Live:
                     problem = str(error) or repr(error)
                     self._report(Progress(State.FAILED, problem=problem, error=error))
             with self._changed:
-                self._busy -= is_order
+                self._busy -= 1
                 self._changed.notify_all()
         self._helper.shutdown()
 

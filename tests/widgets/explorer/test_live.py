@@ -1,4 +1,6 @@
+import contextlib
 import queue
+import threading
 
 import pytest
 
@@ -31,3 +33,20 @@ def test_an_hour_long_run_shows_its_beginning_and_pauses(live, updates, pump):
     live.pause()
     paused = next_in(State.PAUSED, updates)
     assert paused.result.noisy.equals(long.with_values({"duration": paused.t}).run(seed=1).noisy)
+
+
+def test_a_wait_lasts_until_the_end_has_been_reported(pump):
+    reporting, may_go_on = threading.Event(), threading.Event()
+
+    def report(progress):
+        if progress.state is State.FINISHED:
+            reporting.set()
+            may_go_on.wait(90)
+
+    with contextlib.closing(Live(report, POOL)) as live:
+        live.launch(pump, 1, "stochastic")
+        assert reporting.wait(90)
+        is_early = live.wait(0)
+        may_go_on.set()
+        assert not is_early
+        assert live.wait(90)
