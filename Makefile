@@ -6,7 +6,7 @@ ALL_CORES := -n auto --maxprocesses 4 --dist loadgroup
 # Modules are compiled on first import, which spares the many that are never used.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: lab test test-app test-checked test-install lint docs bench
+.PHONY: lab test test-app test-checked test-install test-peers lint docs bench
 
 lab: .venv/has-lab
 	$(BIN)/kappanb lab notebooks
@@ -26,6 +26,11 @@ test-app: .venv/has-test
 
 test-install: .venv/has-test
 	$(BIN)/pytest $(ALL_CORES) -m packaging
+
+# Against many runs of KaSim and SpatialKappa
+test-peers: .venv/has-test
+	$(BIN)/kappanb install-spatialkappa
+	$(BIN)/pytest $(ALL_CORES) -m slow_peer
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

@@ -7,6 +7,8 @@ from kappanb.language.model import program_of
 from tests.against.kasim_models import MODELS
 from tests.helpers import assert_same_mean, model, samples
 
+pytestmark = pytest.mark.slow_peer
+
 RUNS = 250
 
 

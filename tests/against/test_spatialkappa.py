@@ -6,7 +6,7 @@ from tests.against.kasim_models import MODELS
 from tests.against.test_reference_tables import runs_at
 from tests.helpers import assert_mean, assert_same_mean, model, samples
 
-pytestmark = pytest.mark.usefixtures("spatialkappa")
+pytestmark = [pytest.mark.slow_peer, pytest.mark.usefixtures("spatialkappa")]
 
 
 def both(experiment, runs, times, columns):
