@@ -20,7 +20,7 @@ from typing import Any, cast
 
 from kappanb.experiments.running import held_arrays
 from kappanb.experiments.running.cores import usable_cores
-from kappanb.language.warner import Warner
+from kappanb.language.warner import Warner, warn
 
 # One thread each, as there is one worker to a core
 _ENVIRONMENT = {"NEURON_MODULE_OPTIONS": "-nogui", "OPENBLAS_NUM_THREADS": "1"}
@@ -68,7 +68,7 @@ class Worker:
             env=os.environ | _ENVIRONMENT | {"PYTHONPATH": search_path},
             start_new_session=True,  # Ctrl-C is for the owner, who decides what to stop
         )
-        self.warn: Callable[[str], object] | None = None  # while it is one of a job's
+        self.warn: Callable[[str], object] = warn  # or that of the job that has borrowed it
         self._lock = threading.Lock()
         self._holds: dict[int, Any] = {}  # kept alive here too, so that no id is used again
         _all.add(self)
@@ -99,7 +99,7 @@ class Worker:
                 self.close()
                 raise
         for note in notes:
-            (self.warn or Warner())(note)
+            self.warn(note)
         if error is not None:
             raise _unpickled(error, error_text)
         return value
@@ -171,11 +171,11 @@ class WorkerPool:
 class BorrowedWorkers:
     """The workers that one job has borrowed from a pool, so that it can stop them all.
 
-    `warn` is given their warnings, which are otherwise raised, once each.
+    `on_warning` is given their warnings, which are otherwise raised, once each.
     """
 
-    def __init__(self, pool: WorkerPool, warn: Callable[[str], object] | None = None) -> None:
-        self._pool, self._warn = pool, warn or Warner()
+    def __init__(self, pool: WorkerPool, on_warning: Callable[[str], object] | None = None) -> None:
+        self._pool, self._warn = pool, on_warning or Warner()
         self._busy: set[Worker] = set()
         self._lock = threading.RLock()
         self._dismissed = False
@@ -191,7 +191,7 @@ class BorrowedWorkers:
     def give_back(self, worker: Worker) -> None:
         with self._lock:
             self._busy.discard(worker)
-            worker.warn = None
+            worker.warn = warn
             self._pool.give_back(worker)
 
     def dismiss(self) -> None:
