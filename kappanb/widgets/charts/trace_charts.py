@@ -167,7 +167,7 @@ class TraceCharts(w.VBox):
 
     def _stacked(self, contents: list[Panel | HeatMap]) -> list[Chart]:
         shares = [getattr(each, "share", 1.0) for each in contents]
-        ticks = 4.6 - (sum(shares) >= 3.5) - (sum(shares) >= 4.5)
+        ticks = 4.6 if sum(shares) < 3.5 else 3.6 if sum(shares) < 4.5 else 2.6
         charts = [Chart(each, self._scale, each is contents[-1], ticks) for each in contents]
         for chart, share in zip(charts, shares, strict=True):
             below = AXIS_HEIGHT * (chart is charts[-1])

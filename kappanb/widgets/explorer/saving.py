@@ -153,10 +153,11 @@ class SavePage(w.VBox):
 def _statistics(many: Ensemble, units: str, when: str = "") -> list[pd.DataFrame]:
     data = data_of(many)
     runs = f"{data.requested} runs of the sweep" if data.values else f"{many.finished} runs"
-    frames = {"mean": many.mean(), "5%": many.quantile(0.05), "95%": many.quantile(0.95)}
-    frames = {f"{name} of {runs}": frame for name, frame in frames.items()}
     if data.engine == "deterministic":
         frames = {"twin of the sweep": many.mean()}
+    else:
+        frames = {f"mean of {runs}": many.mean()}
+        frames |= {f"{q:.0%} of {runs}": many.quantile(q) for q in (0.05, 0.95)}
     tables = [
         data.converted(frame, units).reset_index().assign(trace=name + when)
         for name, frame in frames.items()

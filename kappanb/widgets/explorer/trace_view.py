@@ -68,7 +68,6 @@ class TraceView(w.VBox):
         self._histogram = Histogram()
         self._column = w.Dropdown(tooltip="What the histogram shows")
         self._time = w.FloatSlider(description="t (ms)", readout_format=".4r")
-        self._ms_per_unit = 1.0  # of that slider
         heading = parts.styled(w.HTML("The runs at one time"), "heading")
         spread = w.VBox([heading, self._column, self._time, self._histogram])
         self.spread = parts.styled(spread, "spread")
@@ -213,10 +212,9 @@ class TraceView(w.VBox):
                 iter(experiment.model.observables or data_of(ensemble).columns), None
             )
         label, ms = panels.time_axis(experiment.duration)
-        span = experiment.duration / ms, experiment.interval / ms
-        if (ms, span) != (self._ms_per_unit, (self._time.max, self._time.step)):
-            self._ms_per_unit, self._time.description = ms, label
-            self._time.max, self._time.step = span
+        scale = label, experiment.duration / ms, experiment.interval / ms
+        if scale != (self._time.description, self._time.max, self._time.step):
+            self._time.description, self._time.max, self._time.step = scale
             if self._column.value is not None:
                 peak = ensemble.mean()[self._column.value].fillna(0).idxmax()
                 self._time.value = (peak or experiment.duration / 2) / ms  # at 0 all are alike
@@ -261,12 +259,13 @@ class TraceView(w.VBox):
         ensemble, name = self.ensemble, self._column.value
         if ensemble is not None and ensemble.runs is not None and name is not None:
             times = ensemble.runs.index.unique("t")
-            t = times[abs(times - self._time.value * self._ms_per_unit).argmin()]
+            axis, ms = panels.time_axis(ensemble.experiment.duration)
+            t = times[abs(times - self._time.value * ms).argmin()]
             units = self.units_of(ensemble)
             at_t = ensemble.runs[ensemble.runs.index.get_level_values("t") == t]
             runs = data_of(ensemble).converted(at_t, units)
             unit = unit_label(data_of(ensemble).units(units)[name])
-            when = f"{t / self._ms_per_unit:.6g} {self._time.description[3:-1]}"
+            when = f"{t / ms:.6g} {axis.removeprefix('t (').removesuffix(')')}"
             label = f"{self._offered.get(name, name)}{unit and f' ({unit})'} at {when}"
             self._histogram.show(runs[name], label)
 
